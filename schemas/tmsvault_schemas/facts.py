@@ -1,0 +1,169 @@
+"""What an analysis may know of a session.
+
+The optional parts of :class:`SessionFacts` are filled only for an analysis that declares that it
+reads them. Their digest goes into the derivative's key, so a correction of a part that an
+analysis does not read leaves its results standing.
+"""
+
+from typing import Literal
+
+from tmsvault_schemas.base import Record
+from tmsvault_schemas.vocabulary import ChannelType, ConditionKind
+
+Aspect = Literal["signals", "intensities", "poses", "clinical", "attachments"]
+
+
+class ConditionFacts(Record):
+    """A condition, apart from its intensity."""
+
+    name: str
+    kind: ConditionKind = "single"
+    target: str | None = None
+    hemisphere: str | None = None
+    target_position_mm: tuple[float, float, float] | None = None
+    target_space: str | None = None
+    sham: str | None = None
+    control: str | None = None
+    coil: str | None = None
+    waveform: str | None = None
+    current_direction: str | None = None
+    isi_ms: float | None = None
+    conditioning_target: str | None = None
+    conditioning_hemisphere: str | None = None
+    train_pulses: int | None = None
+    train_frequency_hz: float | None = None
+
+    @property
+    def offsets_ms(self) -> list[float]:
+        """The time of each pulse of a delivery, from its time zero."""
+        if self.isi_ms is not None:
+            return [-self.isi_ms, 0.0]
+        if self.train_pulses and self.train_frequency_hz:
+            return [1000 * index / self.train_frequency_hz for index in range(self.train_pulses)]
+        return [0.0]
+
+
+class ChannelFacts(Record):
+    """One channel of a stored recording."""
+
+    name: str
+    type: ChannelType
+    unit: str = "V"
+    """Of the values that are read: V for every voltage."""
+    muscle: str | None = None
+    side: str | None = None
+    position_mm: tuple[float, float, float] | None = None
+    """Digitised, in head coordinates: x to the right ear, y to the nasion, z up."""
+
+
+class SampleLayout(Record):
+    """How a stored file's bytes become values: ``integer or float * scale + offset``."""
+
+    encoding: Literal["int16", "int32", "float32", "bdf"]
+    vectorized: bool = False
+    """Channel after channel, where otherwise it is sample after sample."""
+    record_samples: int | None = None
+    """Samples per channel in one BDF data record."""
+    scales: list[float]
+    offsets: list[float] | None = None
+
+
+class RecordingFacts(Record):
+    """A stored recording."""
+
+    number: int
+    digest: str
+    layout: SampleLayout
+    sampling_rate_hz: float
+    n_samples: int
+    line_frequency_hz: float | None
+    channels: list[ChannelFacts]
+    segment_starts: list[int]
+    """The first sample of each continuous stretch. Nothing may be filtered across a join."""
+    pulse_samples: dict[int, int]
+    """From a pulse's number to the sample of its time zero, counted from 0."""
+
+
+class Dose(Record):
+    """An intensity, absolute and relative."""
+
+    percent_mso: float | None = None
+    percent_threshold: float | None = None
+    threshold_kind: str | None = None
+
+    @property
+    def percent_rmt(self) -> float | None:
+        """The relative intensity, if it refers to a resting motor threshold."""
+        return self.percent_threshold if self.threshold_kind == "rmt" else None
+
+
+class ThresholdFacts(Record):
+    """A declared motor threshold."""
+
+    kind: str
+    hemisphere: str | None
+    muscle: str | None
+    percent_mso: float | None
+
+
+class Intensities(Record):
+    """Every dose of a session."""
+
+    thresholds: list[ThresholdFacts]
+    test: dict[str, Dose]
+    """By condition."""
+    conditioning: dict[str, Dose]
+    """By paired condition."""
+    pulses: dict[int, Dose]
+    """The test pulse's dose, by pulse number."""
+
+
+class PoseFacts(Record):
+    """Where the test coil was at one pulse."""
+
+    space: str
+    matrix: list[list[float]] | None
+    """4 × 4, in mm, with SimNIBS' coil axes (z into the head); None without an orientation."""
+    position_mm: tuple[float, float, float] | None
+    """None for an untracked pulse."""
+    target_distance_mm: float | None = None
+    target_angle_deg: float | None = None
+
+
+class ClinicalFacts(Record):
+    """The participant and the occasion."""
+
+    age: float | None = None
+    sex: str | None = None
+    handedness: str | None = None
+    group: str | None = None
+    diagnosis: str | None = None
+    person: str | None = None
+    timepoint: str | None = None
+    state: str | None = None
+    intervention: str | None = None
+    scores: dict[str, float]
+
+
+class Attachment(Record):
+    """An uploaded file that is neither a signal nor poses, such as an anatomy."""
+
+    role: str
+    name: str
+    """Its path among the files of its role."""
+    digest: str
+
+
+class SessionFacts(Record):
+    """One session, as far as one analysis reads it."""
+
+    participant: str
+    session: str
+    conditions: dict[str, ConditionFacts]
+    pulses: dict[int, str]
+    """From a pulse's number to its condition."""
+    signals: list[RecordingFacts] | None = None
+    intensities: Intensities | None = None
+    poses: dict[int, PoseFacts] | None = None
+    clinical: ClinicalFacts | None = None
+    attachments: list[Attachment] | None = None
