@@ -1,0 +1,3 @@
+from .errors import AnalysisError
+
+__all__ = ["AnalysisError"]

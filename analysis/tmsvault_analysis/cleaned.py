@@ -1,0 +1,40 @@
+"""The files of ``preprocess``: writing a condition's cleaned trials, and reading them back."""
+
+import mne
+
+from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.output import Output
+from tmsvault_schemas.labels import distinct_labels
+
+
+def write_cleaned(
+    session: SessionInput, condition: str, epochs: mne.Epochs, output: Output
+) -> None:
+    """Write the trials and their average."""
+    stem = _stem(session, condition)
+    epochs.save(output.folder / f"{stem}_epo.fif", verbose="error")
+    average = epochs.average()
+    average.comment = stem.removeprefix("desc-")
+    average.save(output.folder / f"{stem}_ave.fif", verbose="error")
+
+
+def cleaned_conditions(session: SessionInput) -> list[str]:
+    """The conditions that have cleaned trials."""
+    result = session.results.get("preprocess")
+    kept = [row for row in result.measures if row.name == "trials_kept"] if result else []
+    return [row.condition for row in kept if row.condition and row.value]
+
+
+def read_cleaned(session: SessionInput, condition: str) -> mne.Epochs:
+    """A condition's trials, in volts. ``epochs.events[:, 0]`` holds their pulse numbers."""
+    path = session.results["preprocess"].folder / f"{_stem(session, condition)}_epo.fif"
+    return mne.read_epochs(path, verbose="error")
+
+
+def _stem(session: SessionInput, condition: str) -> str:
+    result = session.results.get("preprocess")
+    if result is None:
+        names = list(session.facts.conditions)
+    else:
+        names = [row.condition or "" for row in result.measures if row.name == "trials_kept"]
+    return f"desc-{distinct_labels(names)[condition]}"

@@ -1,0 +1,1 @@
+"""From raw TMS-EEG trials to cleaned epochs."""

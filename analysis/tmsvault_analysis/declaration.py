@@ -1,0 +1,61 @@
+"""An analysis is declared once. The API, the CLI, the forms and the cache all read this."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from pydantic import BaseModel
+
+from tmsvault_analysis import catalog
+from tmsvault_schemas.facts import Aspect
+from tmsvault_schemas.vocabulary import Modality
+
+if TYPE_CHECKING:
+    from tmsvault_analysis.inputs import SessionInput
+    from tmsvault_analysis.output import Output
+
+P = TypeVar("P", bound=BaseModel)
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[P]):
+    """A pure function of its inputs and parameters, in one step or two."""
+
+    name: str
+    summary: str
+    algorithm: int
+    """Raise it with any change that can move a result: it is what expires the cache."""
+    parameters: type[P]
+    modalities: tuple[Modality, ...]
+    """It sees only pulses with one of these signals, and skips sessions that have none."""
+    per_session: "Callable[[SessionInput, P, Output], None] | None" = None
+    across_sessions: "Callable[[list[SessionInput], P, Output], None] | None" = None
+    """Gets each session with a result of ``per_session``, or else of any prerequisite."""
+    prerequisites: tuple[str, ...] | Callable[[P], tuple[str, ...]] = ()
+    """Analyses whose result for a session it needs."""
+    reads: tuple[Aspect, ...] | Callable[[P], tuple[Aspect, ...]] = ()
+    """What ``per_session`` is told of its session."""
+    reads_across: tuple[Aspect, ...] | Callable[[P], tuple[Aspect, ...]] = ()
+    """What ``across_sessions`` is told of each."""
+
+
+def given(declared: tuple[T, ...] | Callable[[P], tuple[T, ...]], parameters: P) -> tuple[T, ...]:
+    """The value of a part of a declaration that may depend on the parameters."""
+    return declared(parameters) if callable(declared) else declared
+
+
+def analysis_names() -> list[str]:
+    """Every analysis in the catalog."""
+    return sorted(found.name.replace("_", "-") for found in pkgutil.iter_modules(catalog.__path__))
+
+
+def load_analysis(name: str) -> Analysis[Any]:
+    """An analysis by name. Only now are its libraries imported."""
+    if name not in analysis_names():
+        raise KeyError(name)
+    module = importlib.import_module(f"{catalog.__name__}.{name.replace('-', '_')}")
+    analysis: Analysis[Any] = module.ANALYSIS
+    return analysis

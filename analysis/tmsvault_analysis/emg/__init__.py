@@ -1,0 +1,1 @@
+"""Motor evoked potentials."""

@@ -1,0 +1,1 @@
+"""Paired-pulse MEPs against the single-pulse TEP."""

@@ -1,0 +1,1 @@
+"""Simulated sessions with a known truth. No analysis may import from here."""
