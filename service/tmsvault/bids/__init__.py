@@ -1,0 +1,1 @@
+"""The BIDS tree: a view of the SQL record and the blobs."""

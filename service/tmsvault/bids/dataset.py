@@ -1,0 +1,105 @@
+"""The files that describe a whole study, and each participant's table of sessions."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from tmsvault.bids.tree import BIDS_VERSION, Cell, Listing, described_table, json_file
+from tmsvault.db.studies import Participant, Session, Study
+
+_PARTICIPANT_COLUMNS = {
+    "participant_id": {},
+    "age": {"Description": "Age at the first session", "Units": "year"},
+    "sex": {},
+    "handedness": {},
+    "group": {"Description": "Group in the study's design"},
+    "diagnosis": {"Description": "Diagnosis"},
+}
+_SESSION_COLUMNS: dict[str, dict[str, Any]] = {
+    "session_id": {},
+    "age": {"Description": "Age at the session", "Units": "year"},
+    "timepoint": {"Description": "Timepoint in the study's design"},
+    "state": {"Description": "State during the session"},
+    "intervention": {"Description": "Intervention"},
+    "revision": {"Description": "The session's revision in tmsvault"},
+}
+# BIDS caps ages, since the very old are easy to identify.
+_MAX_AGE = 89
+
+
+def generated_by(**details: str) -> list[dict[str, str]]:
+    """The ``GeneratedBy`` of a dataset."""
+    return [{"Name": "tmsvault", "Version": version("tmsvault"), **details}]
+
+
+def study_files(study: Study, participants: Sequence[Participant]) -> Listing:
+    """The files at the dataset's root."""
+    readme = (
+        f"# {study.name}\n\n{study.description or 'A TMS study.'}\n\n"
+        "tmsvault writes this folder from its database, and writes over any change made here.\n"
+        "The nibs folders follow the draft BIDS extension BEP037, which the validator skips.\n"
+    )
+    description = {
+        "Name": study.name,
+        "BIDSVersion": BIDS_VERSION,
+        "DatasetType": "raw",
+        "GeneratedBy": generated_by(),
+    }
+    files: Listing = {
+        "dataset_description.json": json_file(description),
+        "README.md": readme.encode(),
+        ".bidsignore": b"nibs\n",
+    }
+    if participants:
+        rows = [_participant_row(participant) for participant in participants]
+        files |= described_table("participants", _PARTICIPANT_COLUMNS, rows)
+    return files
+
+
+def participant_files(participant: Participant) -> Listing:
+    """The table of sessions, with a column per threshold and per clinical score."""
+    columns, rows = dict(_SESSION_COLUMNS), []
+    for session in participant.sessions:
+        revision, row = session.current, _session_row(session)
+        for threshold in revision.thresholds:
+            parts = [threshold.kind, threshold.hemisphere, threshold.muscle, threshold.name]
+            column = "_".join(
+                filter(None, [*parts, threshold.coil.name if threshold.coil else None])
+            )
+            columns[column] = {"Description": "Motor threshold, of maximal output", "Units": "%"}
+            row[column] = threshold.percent_mso
+        for score in revision.scores:
+            columns[f"score_{score.name}"] = {"Description": "Clinical score"}
+            row[f"score_{score.name}"] = score.value
+        rows.append(row)
+    subject = f"sub-{participant.label}"
+    return described_table(f"{subject}/{subject}_sessions", columns, rows)
+
+
+def _capped_age(session: Session) -> float | None:
+    age = session.current.age
+    return None if age is None else min(age, _MAX_AGE)
+
+
+def _participant_row(participant: Participant) -> dict[str, Cell]:
+    ages = [age for session in participant.sessions if (age := _capped_age(session)) is not None]
+    return {
+        "participant_id": f"sub-{participant.label}",
+        "age": min(ages, default=None),
+        "sex": participant.sex,
+        "handedness": participant.handedness,
+        "group": participant.group,
+        "diagnosis": participant.diagnosis,
+    }
+
+
+def _session_row(session: Session) -> dict[str, Cell]:
+    revision = session.current
+    return {
+        "session_id": f"ses-{session.label}",
+        "age": _capped_age(session),
+        "timepoint": revision.timepoint,
+        "state": revision.state,
+        "intervention": revision.intervention,
+        "revision": revision.number,
+    }

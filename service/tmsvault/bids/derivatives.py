@@ -1,0 +1,99 @@
+"""The files of a derivative dataset: one version of one analysis."""
+
+import json
+from collections.abc import Iterable
+
+from tmsvault.bids.dataset import generated_by
+from tmsvault.bids.sessions import session_folder, session_prefix
+from tmsvault.bids.tree import BIDS_VERSION, Listing, Stored, json_file
+from tmsvault.db.derivatives import Derivative, Version
+from tmsvault_schemas.labels import bids_label
+
+# BIDS has no rules yet for these files, so the validator is told to pass over them.
+_IGNORED = ("*.fif", "*.svg", "*.html", "*.h5", "*.gii", "prov", "group")
+
+
+def version_folder(version: Version) -> str:
+    """A version's dataset, from the study's root."""
+    return f"derivatives/{version.name}"
+
+
+def derivative_folder(derivative: Derivative) -> str:
+    """The folder that holds one result and nothing else, from its version's root."""
+    if derivative.session is None:
+        return f"group/{bids_label(derivative.subject)}"
+    return session_folder(derivative.session)
+
+
+def file_name(derivative: Derivative, name: str) -> str:
+    """The full name of a file that the analysis called ``name``."""
+    prefix = session_prefix(derivative.session) if derivative.session else "group"
+    return f"{prefix}_{name}"
+
+
+def version_files(version: Version, upstream: Iterable[Version], names: Iterable[str]) -> Listing:
+    """The files at the root of a version's dataset, whose results have files of these names."""
+    links = {"raw": "../.."} | {source.name: f"../{source.name}" for source in upstream}
+    description = {
+        "Name": f"{version.study.name}: {version.name}",
+        "BIDSVersion": BIDS_VERSION,
+        "DatasetType": "derivative",
+        "GeneratedBy": generated_by(
+            Description=f"{version.analysis}, algorithm {version.algorithm}"
+        ),
+        "SourceDatasets": [{"URL": link} for link in links.values()],
+        "DatasetLinks": links,
+    }
+    readme = (
+        f"# {version.name}\n\nThe newest results of `{version.analysis}` with these parameters. "
+        "The folder prov says what made each one, after the draft BIDS extension BEP028.\n\n"
+        f"```json\n{json.dumps(version.parameters, indent=2)}\n```\n"
+    )
+    suffixes = {f"*_{name.rpartition('_')[2].partition('.')[0]}.*" for name in names}
+    return {
+        "dataset_description.json": json_file(description),
+        "README.md": readme.encode(),
+        ".bidsignore": "\n".join([*_IGNORED, *sorted(suffixes), ""]).encode(),
+    }
+
+
+def derivative_files(derivative: Derivative, sources: list[str]) -> Listing:
+    """One result and its provenance, from its version's root. ``sources`` are BIDS URIs."""
+    folder = derivative_folder(derivative)
+    if derivative.session:
+        folder = f"{folder}/{derivative.datatype}"
+    files: Listing = {
+        f"{folder}/{file_name(derivative, file.name)}": Stored(file.digest)
+        for file in derivative.files
+    }
+    records = _provenance_records(derivative, sources, list(files))
+    sidecar = {"Sources": sources, "DerivativeID": derivative.id, **derivative.provenance}
+    files[f"{folder}/{file_name(derivative, 'provenance.json')}"] = json_file(sidecar)
+    return files | records
+
+
+def _provenance_records(derivative: Derivative, sources: list[str], paths: list[str]) -> Listing:
+    provenance, label = derivative.provenance, bids_label(derivative.subject)
+    activity = f"bids::prov#{derivative.id}"
+    software = [
+        {"Id": f"bids::prov#{name}-{number}", "Label": name, "Version": number}
+        for name, number in provenance["software"].items()
+    ]
+    record = {
+        "Id": activity,
+        "Label": derivative.version.name,
+        "Command": f"tmsvault run {derivative.version.analysis}",
+        "AssociatedWith": [entry["Id"] for entry in software],
+        "Used": sources,
+        "StartedAtTime": provenance["started_at"],
+        "EndedAtTime": provenance["finished_at"],
+    }
+    outputs = [
+        {"Id": f"bids::{path}", "GeneratedBy": activity, "Digest": {"SHA-256": file.digest}}
+        for path, file in zip(paths, derivative.files, strict=True)
+    ]
+    return {
+        f"prov/prov-{label}_act.json": json_file({"Activities": [record]}),
+        f"prov/prov-{label}_soft.json": json_file({"Software": software}),
+        f"prov/prov-{label}_io.json": json_file({"Files": outputs}),
+    }

@@ -1,0 +1,49 @@
+"""``events.tsv``: a row per delivery."""
+
+from collections.abc import Sequence
+
+from tmsvault.bids.nibs import event_id, position_id
+from tmsvault.bids.tree import Cell, Listing, described_table
+from tmsvault.db.recordings import Pulse, Recording
+
+_COLUMNS = {
+    "onset": {},
+    "duration": {},
+    "trial_type": {"Description": "The condition"},
+    "sample": {"Description": "The sample of time zero, from 0: a pair's test pulse"},
+    "pulse": {"Description": "The delivery's number in the session"},
+    "percent_mso": {"Description": "Intensity, of maximal stimulator output", "Units": "%"},
+    "percent_threshold": {"Description": "Intensity, of the motor threshold", "Units": "%"},
+    "threshold_kind": {"Description": "The kind of that threshold: rmt, amt or s1mv"},
+    "conditioning_percent_mso": {"Description": "Conditioning intensity", "Units": "%"},
+    "isi_ms": {"Description": "From the conditioning to the test pulse", "Units": "ms"},
+    "nibs_event_id": {"Description": "The row in the session's nibs.tsv"},
+    "nibs_position_id": {"Description": "The row in the session's markers.tsv"},
+}
+
+
+def event_files(recording: Recording, pulses: Sequence[Pulse], stem: str) -> Listing:
+    """The table and its dictionary."""
+    return described_table(f"{stem}_events", _COLUMNS, [_row(recording, pulse) for pulse in pulses])
+
+
+def _row(recording: Recording, pulse: Pulse) -> dict[str, Cell]:
+    sample, condition = pulse.sample_in(recording), pulse.condition
+    assert sample is not None
+    duration_s = 0.0
+    if condition.train_pulses and condition.train_frequency_hz:
+        duration_s = (condition.train_pulses - 1) / condition.train_frequency_hz
+    return {
+        "onset": sample / recording.sampling_rate_hz,
+        "duration": duration_s,
+        "trial_type": condition.name,
+        "sample": sample,
+        "pulse": pulse.number,
+        "percent_mso": pulse.percent_mso,
+        "percent_threshold": pulse.percent_threshold,
+        "threshold_kind": pulse.threshold.kind if pulse.threshold else None,
+        "conditioning_percent_mso": condition.conditioning_percent_mso,
+        "isi_ms": condition.isi_ms,
+        "nibs_event_id": event_id(pulse),
+        "nibs_position_id": position_id(pulse),
+    }

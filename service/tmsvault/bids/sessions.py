@@ -1,0 +1,106 @@
+"""The files of one session's folder."""
+
+from collections import Counter
+from typing import Any
+
+from tmsvault.bids.bdf import bdf_labels
+from tmsvault.bids.brainvision import header_file, marker_file
+from tmsvault.bids.events import event_files
+from tmsvault.bids.nibs import nibs_files
+from tmsvault.bids.tree import Cell, Listing, Stored, json_file, tsv_file
+from tmsvault.db.recordings import Recording
+from tmsvault.db.studies import Revision, Session
+
+_TASK = "tms"
+_COUNT_KEYS = {"eeg": "EEG", "emg": "EMG", "eog": "EOG", "ecg": "ECG", "trig": "Trigger"}
+
+
+def session_folder(session: Session) -> str:
+    """A session's folder, from the dataset's root."""
+    return f"sub-{session.participant.label}/ses-{session.label}"
+
+
+def session_prefix(session: Session) -> str:
+    """What the names of a session's files start with."""
+    return session_folder(session).replace("/", "_")
+
+
+def signal_path(session: Session, recording: Recording) -> str:
+    """The main file of a recording, from the dataset's root."""
+    ending = "eeg.vhdr" if recording.datatype == "eeg" else "emg.bdf"
+    return f"{_stem(session, recording, recording.datatype)}_{ending}"
+
+
+def session_files(revision: Revision) -> Listing:
+    """Everything in the session's folder."""
+    files: Listing = {}
+    for recording in revision.recordings:
+        files |= _recording_files(revision, recording)
+    return files
+
+
+def _stem(session: Session, recording: Recording, folder: str) -> str:
+    name = f"{session_prefix(session)}_task-{_TASK}_run-{recording.number:02d}"
+    return f"{session_folder(session)}/{folder}/{name}"
+
+
+def _recording_files(revision: Revision, recording: Recording) -> Listing:
+    session = revision.session
+    pulses = [pulse for pulse in revision.pulses if pulse.sample_in(recording) is not None]
+    stem = _stem(session, recording, recording.datatype)
+    files: Listing = {
+        f"{stem}_{recording.datatype}.json": json_file(_sidecar(revision, recording)),
+        f"{stem}_channels.tsv": _channels(recording),
+    }
+    if recording.datatype == "eeg":
+        name = f"{stem.rpartition('/')[2]}_eeg"
+        files[f"{stem}_eeg.eeg"] = Stored(recording.digest)
+        files[f"{stem}_eeg.vhdr"] = header_file(recording, name)
+        files[f"{stem}_eeg.vmrk"] = marker_file(recording, pulses, name)
+    else:
+        files[f"{stem}_emg.bdf"] = Stored(recording.digest)
+    if pulses:
+        files |= event_files(recording, pulses, stem)
+        nibs_stem = _stem(session, recording, "nibs")
+        files |= nibs_files(revision, pulses, nibs_stem, signal_path(session, recording))
+    return files
+
+
+def _sidecar(revision: Revision, recording: Recording) -> dict[str, Any]:
+    counts = Counter(channel.type for channel in recording.channels)
+    sidecar: dict[str, Any] = {
+        "TaskName": _TASK,
+        "SamplingFrequency": recording.sampling_rate_hz,
+        "PowerLineFrequency": revision.line_frequency_hz or "n/a",
+        "SoftwareFilters": "n/a",
+        "RecordingDuration": recording.n_samples / recording.sampling_rate_hz,
+        "RecordingType": "discontinuous" if len(recording.segment_starts) > 1 else "continuous",
+    }
+    if recording.datatype == "eeg":
+        sidecar["EEGReference"] = recording.reference or "n/a"
+        return sidecar | {f"{key}ChannelCount": counts[kind] for kind, key in _COUNT_KEYS.items()}
+    return sidecar | {
+        "EMGChannelCount": counts["emg"],
+        "EMGReference": "n/a",
+        "EMGPlacementScheme": "Other",
+        "EMGPlacementSchemeDescription": "Not reported. channels.tsv names each muscle.",
+    }
+
+
+def _channels(recording: Recording) -> bytes:
+    is_emg = recording.datatype == "emg"
+    names = [channel.name for channel in recording.channels]
+    rows: list[dict[str, Cell]] = []
+    for channel, name in zip(
+        recording.channels, bdf_labels(names) if is_emg else names, strict=True
+    ):
+        muscle = channel.muscle and " ".join(filter(None, [channel.side, channel.muscle]))
+        rows.append(
+            {
+                "name": name,
+                "type": channel.type.upper(),
+                "units": "µV" if channel.unit == "V" else channel.unit,
+                "target_muscle" if is_emg else "description": muscle,
+            }
+        )
+    return tsv_file(list(rows[0]), rows)

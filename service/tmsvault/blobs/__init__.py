@@ -1,0 +1,1 @@
+"""Files, kept once each under their SHA-256."""

@@ -1,0 +1,70 @@
+"""Tables of users, their tokens and roles, and the audit log."""
+
+import datetime
+
+from sqlalchemy import CheckConstraint, ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from tmsvault.db.base import NEVER_REUSE_IDS, Base, Created, Digest, Id, Json, one_of, owner
+from tmsvault_schemas.vocabulary import Role
+
+
+class User(Base):
+    """Someone who can sign in or hold a token."""
+
+    __tablename__ = "users"
+
+    id: Mapped[Id]
+    name: Mapped[str] = mapped_column(unique=True)
+    is_admin: Mapped[bool] = mapped_column(default=False)
+    created_at: Mapped[Created]
+
+
+class Token(Base):
+    """A bearer token. Only its digest is kept. With a study and role, it can do no more."""
+
+    __tablename__ = "tokens"
+    __table_args__ = (
+        one_of("role", Role),
+        CheckConstraint("(study_id IS NULL) = (role IS NULL)", name="scope_is_whole"),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    user_id: Mapped[int] = owner("users.id", index=True)
+    name: Mapped[str]
+    digest: Mapped[Digest] = mapped_column(unique=True)
+    study_id: Mapped[int | None] = owner("studies.id")
+    role: Mapped[str | None]
+    created_at: Mapped[Created]
+    expires_at: Mapped[datetime.datetime | None]
+    revoked_at: Mapped[datetime.datetime | None]
+
+    user: Mapped[User] = relationship()
+
+
+class Membership(Base):
+    """A user's role in a study."""
+
+    __tablename__ = "memberships"
+    __table_args__ = (one_of("role", Role),)
+
+    user_id: Mapped[int] = owner("users.id", primary_key=True)
+    study_id: Mapped[int] = owner("studies.id", primary_key=True)
+    role: Mapped[str]
+
+
+class AuditEntry(Base):
+    """Something that was done, written in the transaction that did it."""
+
+    __tablename__ = "audit_entries"
+    __table_args__ = (NEVER_REUSE_IDS,)
+
+    id: Mapped[Id]
+    at: Mapped[Created]
+    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    study_id: Mapped[int | None] = mapped_column(ForeignKey("studies.id"), index=True)
+    action: Mapped[str]
+    details: Mapped[Json]
+
+    user: Mapped[User | None] = relationship()

@@ -1,0 +1,131 @@
+"""Tables of analyses' versions, their results, what those were made from, and their measures."""
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from tmsvault.db.base import Base, Count, Created, Digest, Id, Json, owner
+from tmsvault.db.studies import Session, Study
+
+
+class Version(Base):
+    """One algorithm with one set of parameters, on given versions of its prerequisites."""
+
+    __tablename__ = "analysis_versions"
+    __table_args__ = (
+        UniqueConstraint("study_id", "analysis", "number"),
+        UniqueConstraint("study_id", "digest"),
+        Index(
+            "one_pinned_version",
+            "study_id",
+            "analysis",
+            unique=True,
+            sqlite_where=text("is_pinned"),
+            postgresql_where=text("is_pinned"),
+        ),
+    )
+
+    id: Mapped[Id]
+    study_id: Mapped[int] = owner("studies.id")
+    analysis: Mapped[str]
+    number: Mapped[int]
+    algorithm: Mapped[int]
+    parameters: Mapped[Json]
+    # From each prerequisite's name to the id of its version.
+    upstream: Mapped[Json]
+    digest: Mapped[Digest]
+    is_pinned: Mapped[bool] = mapped_column(default=False)
+    created_at: Mapped[Created]
+
+    study: Mapped[Study] = relationship()
+
+    @property
+    def name(self) -> str:
+        """Its folder under ``derivatives``, such as ``rqs-v2``."""
+        return f"{self.analysis}-v{self.number}"
+
+
+class Derivative(Base):
+    """One result. ``subject`` is what it is of: one session, or the study."""
+
+    __tablename__ = "derivatives"
+    __table_args__ = (
+        UniqueConstraint("version_id", "key"),
+        UniqueConstraint("version_id", "subject", "revision"),
+        CheckConstraint("is_latest OR stale", name="superseded_is_stale"),
+        Index(
+            "one_latest_derivative",
+            "version_id",
+            "subject",
+            unique=True,
+            sqlite_where=text("is_latest"),
+            postgresql_where=text("is_latest"),
+        ),
+    )
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    version_id: Mapped[int] = owner("analysis_versions.id")
+    subject: Mapped[str]
+    session_id: Mapped[int | None] = owner("sessions.id", index=True)
+    revision: Mapped[int]
+    key: Mapped[Digest]
+    is_latest: Mapped[bool]
+    stale: Mapped[bool]
+    # The BIDS folder of its files: eeg or emg.
+    datatype: Mapped[str]
+    provenance: Mapped[Json]
+    warnings: Mapped[Json]
+    created_at: Mapped[Created]
+
+    version: Mapped[Version] = relationship()
+    session: Mapped[Session | None] = relationship()
+    files: Mapped[list["DerivativeFile"]] = relationship(order_by="DerivativeFile.name")
+    inputs: Mapped[list["DerivativeInput"]] = relationship(
+        foreign_keys="DerivativeInput.derivative_id"
+    )
+    measures: Mapped[list["MeasureRow"]] = relationship(order_by="MeasureRow.id")
+
+
+class DerivativeFile(Base):
+    """One file of a result, by the name that the analysis gave it."""
+
+    __tablename__ = "derivative_files"
+
+    derivative_id: Mapped[str] = owner("derivatives.id", primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[Digest] = mapped_column(index=True)
+    size_bytes: Mapped[Count]
+
+
+class DerivativeInput(Base):
+    """One edge of the lineage: to a session's revision, or to another derivative."""
+
+    __tablename__ = "derivative_inputs"
+    __table_args__ = (
+        CheckConstraint("(revision_id IS NULL) <> (source_id IS NULL)", name="has_one_source"),
+    )
+
+    id: Mapped[Id]
+    derivative_id: Mapped[str] = owner("derivatives.id", index=True)
+    revision_id: Mapped[int | None] = mapped_column(ForeignKey("session_revisions.id"), index=True)
+    source_id: Mapped[str | None] = mapped_column(ForeignKey("derivatives.id"), index=True)
+
+
+class MeasureRow(Base):
+    """One number of a result. Conditions are held by name: a result can outlive a revision."""
+
+    __tablename__ = "measures"
+    __table_args__ = (CheckConstraint("n_trials >= 0", name="count_is_not_negative"),)
+
+    id: Mapped[Id]
+    derivative_id: Mapped[str] = owner("derivatives.id", index=True)
+    name: Mapped[str] = mapped_column(index=True)
+    value: Mapped[float | None]
+    unit: Mapped[str]
+    n_trials: Mapped[int | None]
+    condition: Mapped[str | None]
+    reference_condition: Mapped[str | None]
+    muscle: Mapped[str | None]
+    side: Mapped[str | None]
+    region: Mapped[str | None]
+    qualifier: Mapped[str | None]
+    text: Mapped[str | None]

@@ -1,0 +1,143 @@
+"""Tables of what was delivered: devices, thresholds, targets and conditions."""
+
+from sqlalchemy import CheckConstraint, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from tmsvault.db.base import Base, Id, one_of, owner
+from tmsvault_schemas.vocabulary import ConditionKind, Hemisphere, ThresholdKind, Waveform
+
+
+class Stimulator(Base):
+    """The stimulator of a session."""
+
+    __tablename__ = "stimulators"
+
+    id: Mapped[Id]
+    revision_id: Mapped[int] = owner("session_revisions.id", unique=True)
+    manufacturer: Mapped[str | None]
+    model: Mapped[str | None]
+
+    coils: Mapped[list["Coil"]] = relationship(order_by="Coil.name")
+
+
+class Coil(Base):
+    """A coil that was used with it."""
+
+    __tablename__ = "coils"
+    __table_args__ = (UniqueConstraint("stimulator_id", "name"),)
+
+    id: Mapped[Id]
+    stimulator_id: Mapped[int] = owner("stimulators.id")
+    name: Mapped[str]
+
+
+class Threshold(Base):
+    """A motor threshold. ``name`` is its id in the manifest."""
+
+    __tablename__ = "thresholds"
+    __table_args__ = (
+        UniqueConstraint("revision_id", "number"),
+        UniqueConstraint("revision_id", "name"),
+        one_of("kind", ThresholdKind),
+        one_of("hemisphere", Hemisphere),
+        CheckConstraint("percent_mso > 0 AND percent_mso <= 100", name="within_output"),
+    )
+
+    id: Mapped[Id]
+    revision_id: Mapped[int] = owner("session_revisions.id")
+    number: Mapped[int]
+    name: Mapped[str | None]
+    kind: Mapped[str]
+    hemisphere: Mapped[str | None]
+    muscle: Mapped[str | None]
+    coil_id: Mapped[int | None] = owner("coils.id")
+    percent_mso: Mapped[float | None]
+
+    coil: Mapped[Coil | None] = relationship()
+
+
+class Target(Base):
+    """A named site, with its position if one was given."""
+
+    __tablename__ = "targets"
+    __table_args__ = (
+        UniqueConstraint("revision_id", "name"),
+        CheckConstraint(
+            "(space IS NULL) = (x_mm IS NULL) AND (x_mm IS NULL) = (y_mm IS NULL)"
+            " AND (y_mm IS NULL) = (z_mm IS NULL)",
+            name="position_has_space",
+        ),
+    )
+
+    id: Mapped[Id]
+    revision_id: Mapped[int] = owner("session_revisions.id")
+    name: Mapped[str]
+    space: Mapped[str | None]
+    x_mm: Mapped[float | None]
+    y_mm: Mapped[float | None]
+    z_mm: Mapped[float | None]
+
+
+class Condition(Base):
+    """One kind of delivery. Columns without a prefix are of the test pulse."""
+
+    __tablename__ = "conditions"
+    __table_args__ = (
+        UniqueConstraint("revision_id", "name"),
+        one_of("kind", ConditionKind),
+        one_of("hemisphere", Hemisphere),
+        one_of("conditioning_hemisphere", Hemisphere),
+        one_of("waveform", Waveform),
+        CheckConstraint("percent_mso BETWEEN 0 AND 100", name="within_output"),
+        CheckConstraint(
+            "conditioning_percent_mso BETWEEN 0 AND 100", name="conditioning_within_output"
+        ),
+        CheckConstraint(
+            "(percent_threshold IS NULL) = (threshold_id IS NULL)", name="names_its_threshold"
+        ),
+        CheckConstraint(
+            "(conditioning_percent_threshold IS NULL) = (conditioning_threshold_id IS NULL)",
+            name="conditioning_names_its_threshold",
+        ),
+        CheckConstraint(
+            "(kind IN ('paired', 'dual-coil')) = (isi_ms IS NOT NULL)", name="pair_has_interval"
+        ),
+        CheckConstraint("isi_ms > 0", name="interval_is_positive"),
+        CheckConstraint(
+            "(kind = 'train') = (train_pulses IS NOT NULL AND train_frequency_hz IS NOT NULL)",
+            name="train_has_pattern",
+        ),
+    )
+
+    id: Mapped[Id]
+    revision_id: Mapped[int] = owner("session_revisions.id")
+    name: Mapped[str]
+    kind: Mapped[str] = mapped_column(default="single")
+    sham: Mapped[str | None]
+    control: Mapped[str | None]
+    waveform: Mapped[str | None]
+    current_direction: Mapped[str | None]
+    target_id: Mapped[int | None] = owner("targets.id")
+    hemisphere: Mapped[str | None]
+    coil_id: Mapped[int | None] = owner("coils.id")
+    percent_mso: Mapped[float | None]
+    percent_threshold: Mapped[float | None]
+    threshold_id: Mapped[int | None] = owner("thresholds.id")
+    isi_ms: Mapped[float | None]
+    conditioning_target_id: Mapped[int | None] = owner("targets.id")
+    conditioning_hemisphere: Mapped[str | None]
+    conditioning_coil_id: Mapped[int | None] = owner("coils.id")
+    conditioning_percent_mso: Mapped[float | None]
+    conditioning_percent_threshold: Mapped[float | None]
+    conditioning_threshold_id: Mapped[int | None] = owner("thresholds.id")
+    train_pulses: Mapped[int | None]
+    train_frequency_hz: Mapped[float | None]
+
+    target: Mapped[Target | None] = relationship(foreign_keys=[target_id])
+    coil: Mapped[Coil | None] = relationship(foreign_keys=[coil_id])
+    threshold: Mapped[Threshold | None] = relationship(foreign_keys=[threshold_id])
+    conditioning_target: Mapped[Target | None] = relationship(foreign_keys=[conditioning_target_id])
+    conditioning_coil: Mapped[Coil | None] = relationship(foreign_keys=[conditioning_coil_id])
+    conditioning_threshold: Mapped[Threshold | None] = relationship(
+        foreign_keys=[conditioning_threshold_id]
+    )

@@ -1,0 +1,148 @@
+"""Tables of studies, participants, sessions and the sessions' revisions."""
+
+import datetime
+from typing import TYPE_CHECKING
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from tmsvault.db.base import NEVER_REUSE_IDS, Base, Count, Created, Digest, Id, Json, one_of, owner
+from tmsvault_schemas.vocabulary import Handedness, Sex
+
+if TYPE_CHECKING:
+    from tmsvault.db.recordings import Pulse, Recording
+    from tmsvault.db.stimulation import Condition, Stimulator, Target, Threshold
+
+
+class Study(Base):
+    """One BIDS dataset."""
+
+    __tablename__ = "studies"
+
+    id: Mapped[Id]
+    name: Mapped[str]
+    # In lower case: Windows and macOS take "A" and "a" for one folder.
+    folder_key: Mapped[str] = mapped_column(unique=True)
+    description: Mapped[str | None]
+    created_at: Mapped[Created]
+
+
+class Participant(Base):
+    """A person in a study. ``name`` is their id as typed, and ``label`` is its BIDS form."""
+
+    __tablename__ = "participants"
+    __table_args__ = (
+        UniqueConstraint("study_id", "folder_key"),
+        one_of("sex", Sex),
+        one_of("handedness", Handedness),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    study_id: Mapped[int] = owner("studies.id")
+    name: Mapped[str]
+    label: Mapped[str]
+    folder_key: Mapped[str]
+    sex: Mapped[str | None]
+    handedness: Mapped[str | None]
+    group: Mapped[str | None]
+    diagnosis: Mapped[str | None]
+    person: Mapped[str | None]
+
+    study: Mapped[Study] = relationship()
+    sessions: Mapped[list["Session"]] = relationship(
+        back_populates="participant", order_by="Session.label", passive_deletes="all"
+    )
+
+
+class Session(Base):
+    """One visit. All that is known of it stands in its revisions."""
+
+    __tablename__ = "sessions"
+    __table_args__ = (UniqueConstraint("participant_id", "folder_key"), NEVER_REUSE_IDS)
+
+    id: Mapped[Id]
+    participant_id: Mapped[int] = owner("participants.id")
+    name: Mapped[str]
+    label: Mapped[str]
+    folder_key: Mapped[str]
+
+    participant: Mapped[Participant] = relationship(back_populates="sessions")
+    revisions: Mapped[list["Revision"]] = relationship(
+        back_populates="session", order_by="Revision.number", passive_deletes="all"
+    )
+
+    @property
+    def current(self) -> "Revision":
+        """The newest revision."""
+        return self.revisions[-1]
+
+
+class Revision(Base):
+    """A session as one manifest describes it. Only ``is_current`` ever changes."""
+
+    __tablename__ = "session_revisions"
+    __table_args__ = (
+        UniqueConstraint("session_id", "number"),
+        CheckConstraint("number = 1 OR reason IS NOT NULL", name="correction_has_reason"),
+        CheckConstraint("age >= 0", name="age_is_not_negative"),
+        Index(
+            "one_current_revision",
+            "session_id",
+            unique=True,
+            sqlite_where=text("is_current"),
+            postgresql_where=text("is_current"),
+        ),
+        NEVER_REUSE_IDS,
+    )
+
+    id: Mapped[Id]
+    session_id: Mapped[int] = owner("sessions.id")
+    number: Mapped[int]
+    is_current: Mapped[bool]
+    content_digest: Mapped[Digest]
+    manifest: Mapped[Json]
+    receipt: Mapped[Json]
+    reason: Mapped[str | None]
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
+    created_at: Mapped[Created]
+    date: Mapped[datetime.date | None]
+    age: Mapped[float | None]
+    timepoint: Mapped[str | None]
+    state: Mapped[str | None]
+    intervention: Mapped[str | None]
+    line_frequency_hz: Mapped[float | None]
+
+    session: Mapped[Session] = relationship(back_populates="revisions")
+    files: Mapped[list["SourceFile"]] = relationship(order_by="SourceFile.path")
+    scores: Mapped[list["Score"]] = relationship(order_by="Score.name")
+    stimulator: Mapped["Stimulator | None"] = relationship()
+    thresholds: Mapped[list["Threshold"]] = relationship(order_by="Threshold.number")
+    targets: Mapped[list["Target"]] = relationship(order_by="Target.name")
+    conditions: Mapped[list["Condition"]] = relationship(order_by="Condition.name")
+    recordings: Mapped[list["Recording"]] = relationship(order_by="Recording.number")
+    pulses: Mapped[list["Pulse"]] = relationship(order_by="Pulse.number")
+
+
+class Score(Base):
+    """A clinical score at a session."""
+
+    __tablename__ = "scores"
+
+    revision_id: Mapped[int] = owner("session_revisions.id", primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[float]
+
+
+class SourceFile(Base):
+    """An uploaded file, kept whole. ``attached_as`` is its name for analyses that read it."""
+
+    __tablename__ = "source_files"
+    __table_args__ = (CheckConstraint("size_bytes >= 0", name="size_is_not_negative"),)
+
+    revision_id: Mapped[int] = owner("session_revisions.id", primary_key=True)
+    path: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[Digest] = mapped_column(index=True)
+    size_bytes: Mapped[Count]
+    role: Mapped[str]
+    attached_as: Mapped[str | None]

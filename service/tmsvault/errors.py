@@ -1,0 +1,70 @@
+"""The failures that a user can do something about."""
+
+from collections.abc import Sequence
+
+from tmsvault_schemas.jobs import Failure
+from tmsvault_schemas.problems import Problem
+
+
+class VaultError(Exception):
+    """A request that could not be carried out.
+
+    ``kind`` names the class of cause, and ``problems`` lists each fault with its remedy.
+    """
+
+    kind = "error"
+
+    def __init__(self, message: str, problems: Sequence[Problem] = ()) -> None:
+        super().__init__(message)
+        self.message = message
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        return "\n".join([self.message, *(f"  - {problem}" for problem in self.problems)])
+
+    def as_failure(self) -> Failure:
+        """The form in which a job keeps it."""
+        return Failure(kind=self.kind, message=self.message, problems=self.problems)
+
+    @staticmethod
+    def from_failure(failure: Failure) -> "VaultError":
+        """Undo :meth:`as_failure`."""
+        error = VaultError(failure.message, failure.problems)
+        error.kind = failure.kind
+        return error
+
+
+class Invalid(VaultError):
+    """The input is at fault."""
+
+    kind = "invalid"
+
+
+class NotFound(VaultError):
+    """It does not exist, or the caller may not know that it does."""
+
+    kind = "not-found"
+
+
+class Conflict(VaultError):
+    """The request contradicts what is stored."""
+
+    kind = "conflict"
+
+
+class Unauthenticated(VaultError):
+    """There is no valid token."""
+
+    kind = "unauthenticated"
+
+
+class Forbidden(VaultError):
+    """The caller's role does not allow it."""
+
+    kind = "forbidden"
+
+
+class TooLarge(VaultError):
+    """A configured limit is passed."""
+
+    kind = "too-large"

@@ -1,0 +1,1 @@
+"""Readers of EEG and EMG files."""

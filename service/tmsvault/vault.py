@@ -1,0 +1,66 @@
+"""A vault: one data folder and its database."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from dbos import DBOSClient
+from filelock import FileLock
+
+from tmsvault.blobs.store import BlobStore, remove
+from tmsvault.db.engine import Db, connect
+from tmsvault.settings import Settings
+
+
+class Vault:
+    """What every use case works on."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.blobs = BlobStore(settings.data / "blobs")
+        self.studies = settings.data / "studies"
+        self.incoming = settings.data / "incoming"
+        self.scratch = settings.data / "scratch"
+        self.locks = settings.data / "locks"
+        for folder in (self.blobs.root, self.studies, self.incoming, self.scratch, self.locks):
+            folder.mkdir(parents=True, exist_ok=True)
+        self.engine = connect(settings.sql_url)
+        self._writer = self.engine.execution_options(writes=True)
+
+    @cached_property
+    def queue(self) -> DBOSClient:
+        """The job queue, whose tables are in the vault's own database."""
+        return DBOSClient(system_database_url=self.settings.sql_url, lazy=True)
+
+    @contextmanager
+    def read(self) -> Iterator[Db]:
+        """A transaction that changes nothing."""
+        with Db(self.engine) as db:
+            yield db
+
+    @contextmanager
+    def write(self) -> Iterator[Db]:
+        """A transaction that commits unless it raises. Keep it short: SQLite runs one at a time."""
+        with Db(self._writer, expire_on_commit=False) as db, db.begin():
+            yield db
+
+    @contextmanager
+    def workspace(self, prefix: str = "") -> Iterator[Path]:
+        """An empty folder on the blobs' file system, removed afterwards."""
+        folder = Path(tempfile.mkdtemp(prefix=prefix, dir=self.scratch))
+        try:
+            yield folder
+        finally:
+            remove(folder)
+
+    def lock(self, name: str) -> FileLock:
+        """A lock among all processes that share the data folder."""
+        return FileLock(self.locks / f"{name}.lock")
+
+    def close(self) -> None:
+        """Release the database."""
+        if "queue" in self.__dict__:
+            self.queue.destroy()
+        self.engine.dispose()
