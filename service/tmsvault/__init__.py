@@ -1,0 +1,6 @@
+"""tmsvault: TMS-EEG and TMS-EMG sessions as BIDS, analyses with provenance, and cohorts."""
+
+from tmsvault.client.client import Client
+from tmsvault.errors import VaultError
+
+__all__ = ["Client", "VaultError"]

@@ -1,0 +1,5 @@
+"""``python -m tmsvault``."""
+
+from tmsvault.cli.main import main
+
+main()

@@ -1,0 +1,34 @@
+"""What routes are given: the vault, the caller, and bounded ids and page sizes."""
+
+from typing import Annotated
+
+from fastapi import Depends, Path, Query, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from tmsvault.accounts.access import Caller
+from tmsvault.accounts.tokens import authenticate
+from tmsvault.vault import Vault
+
+_MAX_ID = 2**31 - 1
+_bearer = HTTPBearer(auto_error=False)
+
+
+async def _vault(request: Request) -> Vault:
+    vault: Vault = request.app.state.vault
+    return vault
+
+
+TheVault = Annotated[Vault, Depends(_vault)]
+
+
+def current_caller(
+    vault: TheVault, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+) -> Caller:
+    """Whose token the request carries."""
+    return authenticate(vault, credentials.credentials if credentials else None)
+
+
+TheCaller = Annotated[Caller, Depends(current_caller)]
+RowId = Annotated[int, Path(ge=1, le=_MAX_ID)]
+Cursor = Annotated[int | None, Query(ge=0, le=_MAX_ID, description="The last page's next_cursor.")]
+Limit = Annotated[int, Query(ge=1, le=10_000)]

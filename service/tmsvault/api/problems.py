@@ -1,0 +1,70 @@
+"""Every error as an RFC 9457 problem document."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from starlette.exceptions import HTTPException
+
+from tmsvault.errors import VaultError
+from tmsvault_schemas.problems import Problem, ProblemDocument, field_path
+
+_STATUS = {
+    "invalid": 422,
+    "not-found": 404,
+    "conflict": 409,
+    "unauthenticated": 401,
+    "forbidden": 403,
+    "too-large": 413,
+}
+
+
+def problem_response(
+    status: int,
+    detail: str,
+    problems: Sequence[Problem] = (),
+    headers: Mapping[str, str] | None = None,
+) -> JSONResponse:
+    """A problem document."""
+    kind = next((kind for kind, code in _STATUS.items() if code == status), "error")
+    document = ProblemDocument(
+        type=f"urn:tmsvault:{kind}",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=detail,
+        problems=list(problems),
+    )
+    challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    return JSONResponse(
+        document.model_dump(), status, {**challenge, **(headers or {})}, "application/problem+json"
+    )
+
+
+def handle_errors(app: FastAPI) -> None:
+    """Turn each kind of exception into its answer."""
+
+    @app.exception_handler(VaultError)
+    async def _refused(_: Request, error: VaultError) -> JSONResponse:
+        return problem_response(_STATUS.get(error.kind, 500), error.message, error.problems)
+
+    @app.exception_handler(RequestValidationError)
+    async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:
+        problems = [
+            Problem(
+                field=field_path(details["loc"][1:]) or str(details["loc"][0]),
+                message=f"{details['msg'].removeprefix('Value error, ')}.",
+                remedy="Correct it, and send the request again.",
+            )
+            for details in error.errors()
+        ]
+        return problem_response(422, "The request is not valid.", problems)
+
+    @app.exception_handler(HTTPException)
+    async def _unrouted(_: Request, error: HTTPException) -> JSONResponse:
+        return problem_response(error.status_code, str(error.detail), headers=error.headers)
+
+    @app.exception_handler(Exception)
+    async def _failed(_: Request, _error: Exception) -> JSONResponse:
+        return problem_response(500, "tmsvault itself failed. The server's log has the cause.")

@@ -1,0 +1,41 @@
+"""``tmsvault demo``."""
+
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tmsvault.cli.output import print_table, progress_bar
+from tmsvault.cli.serving import serving, stay_up
+from tmsvault.client.client import Client
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    exit_after: Annotated[bool, typer.Option("--exit", help="Stop after the results.")] = False,
+    data: Annotated[Path | None, typer.Option(help="Keep the vault in this folder.")] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
+) -> None:
+    """Upload and analyse a simulated study, print the results, and stay up."""
+    from tmsvault.demo.results import demo_results
+    from tmsvault.demo.study import PEOPLE, run_demo
+
+    print(
+        f"Simulating {PEOPLE} people. All data here are simulated: nobody was recorded.", flush=True
+    )
+    with (
+        tempfile.TemporaryDirectory(prefix="tmsvault-demo-", ignore_cleanup_errors=True) as scratch,
+        serving(data or Path(scratch) / "vault", "127.0.0.1", port) as server,
+        Client(server.url, server.token) as client,
+    ):
+        with progress_bar() as progress:
+            run_demo(client, Path(scratch) / "lab", progress)
+        for title, table in demo_results(client):
+            print(f"\n{title}")
+            print_table(list(table.columns), table.itertuples(index=False))
+        print()
+        if not exit_after:
+            stay_up(server)

@@ -1,0 +1,96 @@
+"""``tmsvault run``, ``analyses``, ``derivatives`` and ``download``."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tmsvault.cli.assignments import parse_assignments
+from tmsvault.cli.options import AsJson, StudyName, Token, Url
+from tmsvault.cli.output import print_json, print_table, progress_bar
+from tmsvault.cli.runs import COLUMNS, derivative_cells, report_run
+from tmsvault.client.client import Client
+from tmsvault.errors import NotFound
+from tmsvault_schemas.problems import choices_remedy
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    analysis: Annotated[str, typer.Argument(help="`tmsvault analyses` lists them.")],
+    study: StudyName,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="key=value; a prerequisite's as preprocess.key=value."),
+    ] = None,
+    participant: Annotated[list[str] | None, typer.Option(help="Only this participant.")] = None,
+    session: Annotated[list[str] | None, typer.Option(help="Only sessions of this id.")] = None,
+    wait: Annotated[bool, typer.Option(help="Wait for the results.")] = True,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run an analysis on a study, with its missing prerequisites."""
+    with progress_bar() as progress:
+        started = Client(url, token).run(
+            analysis,
+            study=study,
+            parameters=parse_assignments(assignments or []),
+            participants=participant or [],
+            sessions=session or [],
+            wait=wait,
+            progress=progress,
+        )
+    report_run(started, as_json=as_json)
+
+
+@app.command()
+def analyses(
+    name: Annotated[str | None, typer.Argument(help="Show this one's parameters.")] = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the analyses, or the parameters of one."""
+    offered = {analysis.name: analysis for analysis in Client(url, token).analyses()}
+    if name is not None and name not in offered:
+        raise NotFound(f'There is no analysis "{name}". {choices_remedy(name, offered)}')
+    if as_json:
+        print_json(offered[name] if name else list(offered.values()))
+    elif name:
+        fields = offered[name].parameters["properties"].items()
+        rows = [(key, json.dumps(f.get("default")), f.get("description")) for key, f in fields]
+        print_table(["parameter", "default", "meaning"], rows)
+    else:
+        print_table(["analysis", "what it does"], [(a.name, a.summary) for a in offered.values()])
+
+
+@app.command()
+def derivatives(
+    study: StudyName,
+    analysis: Annotated[str | None, typer.Option(help="Only this analysis.")] = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """List a study's results."""
+    results = Client(url, token).derivatives(study=study, analysis=analysis)
+    if as_json:
+        print_json(results)
+    else:
+        rows = [(*derivative_cells(found), "stale" * found.stale) for found in results]
+        print_table([*COLUMNS, ""], rows)
+
+
+@app.command()
+def download(
+    derivative_id: str, folder: Path, url: Url = None, token: Token = None, as_json: AsJson = False
+) -> None:
+    """Save a result's files and provenance, with their digests checked."""
+    paths = Client(url, token).download(derivative_id, folder)
+    if as_json:
+        print_json({"files": paths})
+    else:
+        print(*paths, sep="\n")

@@ -1,0 +1,39 @@
+"""What the commands that run a server share."""
+
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tmsvault.client.credentials import remember_server
+
+if TYPE_CHECKING:
+    from tmsvault.server.server import Server
+
+
+@contextmanager
+def serving(data: Path, host: str, port: int) -> Iterator["Server"]:
+    """Run a server that this account's commands find. SIGTERM acts as Ctrl-C does."""
+    from tmsvault.server.server import running_server
+    from tmsvault.settings import Settings
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with running_server(Settings(data=data), host=host, port=port) as server:
+        with suppress(OSError):  # A service account may have no home.
+            remember_server(server.url, server.token)
+        try:
+            yield server
+        finally:
+            with suppress(OSError):
+                remember_server(server.url, None)
+
+
+def stay_up(server: "Server") -> None:
+    """Say where the server is, and wait for Ctrl-C."""
+    with suppress(KeyboardInterrupt):
+        print(f"tmsvault is at {server.url}, and its API at {server.url}/api/v1/docs")
+        print("Commands on this account need no --url or --token. Ctrl-C stops it.", flush=True)
+        while True:
+            time.sleep(3600)

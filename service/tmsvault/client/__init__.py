@@ -1,0 +1,1 @@
+"""The Python client: the CLI's only way to a server."""

@@ -1,0 +1,51 @@
+"""Where the client finds its server and token."""
+
+import json
+import os
+from pathlib import Path
+
+from platformdirs import user_config_path
+
+from tmsvault.errors import Unauthenticated
+
+_DEFAULT_URL = "http://127.0.0.1:8000"
+
+
+def credentials_path() -> Path:
+    """The file in which a server leaves its address and token for its own account."""
+    folder = os.environ.get("TMSVAULT_CONFIG_DIR") or user_config_path("tmsvault", appauthor=False)
+    return Path(folder) / "servers.json"
+
+
+def remember_server(url: str, token: str | None) -> None:
+    """Make a server the one that this account's commands reach; with no token, forget it."""
+    servers = {known: secret for known, secret in _remembered().items() if known != url}
+    path = credentials_path()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{os.getpid()}.partial")
+    partial.touch(mode=0o600)
+    partial.write_text(json.dumps(servers | ({url: token} if token else {})), "utf-8")
+    partial.replace(path)
+
+
+def find_credentials(url: str | None, token: str | None) -> tuple[str, str]:
+    """What is given, else the environment's, else what the newest server here left."""
+    servers = _remembered()
+    url = (url or os.environ.get("TMSVAULT_URL") or next(reversed(servers), _DEFAULT_URL)).rstrip(
+        "/"
+    )
+    # A remembered token goes only to the address that it came from.
+    token = token or os.environ.get("TMSVAULT_TOKEN") or servers.get(url)
+    if not token:
+        raise Unauthenticated(
+            f"There is no token for {url}. Start a server with `tmsvault serve`, or pass --url "
+            "and --token (or set TMSVAULT_URL and TMSVAULT_TOKEN)."
+        )
+    return url, token.strip()
+
+
+def _remembered() -> dict[str, str]:
+    try:
+        return dict(json.loads(credentials_path().read_text("utf-8")))
+    except (OSError, ValueError):
+        return {}

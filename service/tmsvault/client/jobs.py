@@ -1,0 +1,42 @@
+"""The client's calls about jobs."""
+
+from itertools import islice
+
+from tmsvault.client.connection import Connection, Progress, route
+from tmsvault.errors import VaultError
+from tmsvault_schemas.jobs import JobInfo, LogLine
+from tmsvault_schemas.vocabulary import UNFINISHED
+
+
+class JobCalls:
+    """Jobs."""
+
+    _connection: Connection
+
+    def jobs(self, *, study: str, limit: int = 50) -> list[JobInfo]:
+        """A study's newest jobs."""
+        return list(islice(self._connection.pages(JobInfo, route("studies", study, "jobs")), limit))
+
+    def job(self, job_id: int) -> JobInfo:
+        """One job."""
+        return self._connection.call(JobInfo, "GET", route("jobs", job_id))
+
+    def job_log(self, job_id: int) -> list[LogLine]:
+        """A job's log."""
+        return list(self._connection.pages(LogLine, route("jobs", job_id, "log")))
+
+    def cancel_job(self, job_id: int) -> JobInfo:
+        """Stop a job, and the jobs that need its result."""
+        return self._connection.call(JobInfo, "POST", route("jobs", job_id, "cancel"))
+
+    def _wait_for_job(self, job_id: int, progress: Progress | None) -> JobInfo:
+        for job in self._connection.poll(JobInfo, route("jobs", job_id)):
+            if job.status not in UNFINISHED:
+                break
+            if progress:
+                progress(job.progress, job.activity or "Waiting for a worker")
+        if job.failure:
+            raise VaultError.from_failure(job.failure)
+        if job.status != "succeeded":
+            raise VaultError(f"Job {job_id} was {job.status}.")
+        return job

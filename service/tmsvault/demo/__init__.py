@@ -1,0 +1,1 @@
+"""A simulated study, as a lab would record and upload it."""

@@ -1,0 +1,51 @@
+"""Simulate the demo's study, upload it over HTTP, and analyse it."""
+
+from pathlib import Path
+
+from tmsvault.client.client import Client
+from tmsvault.client.connection import Progress
+from tmsvault.errors import VaultError
+from tmsvault_analysis.simulation.design import CAP_32, Setup, Stimulus, shuffled_schedule
+from tmsvault_analysis.simulation.lab_files import write_session, write_truth
+from tmsvault_analysis.simulation.person import Person
+from tmsvault_analysis.simulation.recording import simulate_recording
+
+STUDY = "demo"
+PEOPLE = 6
+_SINGLES = [Stimulus(f"M1at{percent}", percent) for percent in (60, 80, 100, 120)]
+_SHAM = Stimulus("sham", sham=True)
+_PAIRS = [Stimulus(f"pair{isi_ms}", isi_ms=isi_ms) for isi_ms in (3, 10)] + [
+    Stimulus(f"pair{isi_ms}", isi_ms=isi_ms, conditioning_percent_rmt=120)
+    for isi_ms in (30, 45, 60, 80, 100, 150, 180)
+]
+# Smaller than a real study in every way, so that the demo takes about a minute.
+_EEG = Setup(eeg_channels=CAP_32, sampling_rate_hz=1000, artifacts="mild")
+_EMG = Setup(eeg_channels=(), sampling_rate_hz=2000)
+
+
+def write_demo_session(folder: Path, number: int) -> None:
+    """One person's vendor files and manifest, and their truth beside the folder."""
+    person = Person(seed=number)
+    singles = shuffled_schedule(dict.fromkeys([_SHAM, *_SINGLES], 30), number, (2.1, 2.4))
+    pairs = shuffled_schedule(dict.fromkeys(_PAIRS, 12), number)
+    recordings = {
+        "single": simulate_recording(person, singles, _EEG, "single"),
+        "paired": simulate_recording(person, pairs, _EMG, "paired"),
+    }
+    write_session(folder, person, recordings, participant=f"{number:02d}")
+    write_truth(folder.with_name(f"{folder.name}-truth.json"), person, recordings)
+
+
+def run_demo(client: Client, folder: Path, progress: Progress) -> None:
+    """Everything that a lab would do."""
+    if all(study.name != STUDY for study in client.studies()):
+        client.create_study(STUDY, description="Simulated data: nobody was recorded.")
+    for number in range(1, PEOPLE + 1):
+        progress((number - 1) / PEOPLE, f"Simulating and uploading participant {number:02d}")
+        write_demo_session(folder / f"{number:02d}", number)
+        client.upload(folder / f"{number:02d}", study=STUDY)
+        client.run("preprocess", study=STUDY, participants=[f"{number:02d}"], wait=False)
+    for analysis in ("mep", "rqs", "mep-tep"):
+        for job in client.run(analysis, study=STUDY, progress=progress).jobs:
+            if job.failure and job.status == "failed":
+                raise VaultError(f"{job.title} failed. {job.failure.message}")

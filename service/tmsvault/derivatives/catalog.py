@@ -1,0 +1,34 @@
+"""The analyses that this server offers."""
+
+from typing import Any
+
+from tmsvault.errors import NotFound
+from tmsvault_analysis.declaration import Analysis, analysis_names, load_analysis
+from tmsvault_schemas.derivatives import AnalysisInfo
+from tmsvault_schemas.problems import choices_remedy
+
+
+def find_analysis(name: str) -> Analysis[Any]:
+    """An analysis by the name that a user typed."""
+    if name not in analysis_names():
+        raise NotFound(f'There is no analysis "{name}". {choices_remedy(name, analysis_names())}')
+    return load_analysis(name)
+
+
+def describe_analysis(name: str) -> AnalysisInfo:
+    """An analysis with its parameters."""
+    analysis = find_analysis(name)
+    steps = {"session": analysis.per_session, "group": analysis.across_sessions}
+    return AnalysisInfo(
+        name=analysis.name,
+        summary=analysis.summary,
+        algorithm=analysis.algorithm,
+        scopes=[scope for scope, step in steps.items() if step],
+        prerequisites=[] if callable(analysis.prerequisites) else list(analysis.prerequisites),
+        parameters=analysis.parameters.model_json_schema(),
+    )
+
+
+def list_analyses() -> list[AnalysisInfo]:
+    """All of them, by name."""
+    return [describe_analysis(name) for name in analysis_names()]

@@ -1,0 +1,143 @@
+"""From a session's rows to the facts that one step of an analysis reads."""
+
+from collections.abc import Collection
+
+from tmsvault.db.recordings import CoilPose, Pulse, Recording
+from tmsvault.db.stimulation import Condition, Threshold
+from tmsvault.db.studies import Revision
+from tmsvault_schemas.facts import (
+    Aspect,
+    Attachment,
+    ChannelFacts,
+    ClinicalFacts,
+    ConditionFacts,
+    Dose,
+    Intensities,
+    PoseFacts,
+    RecordingFacts,
+    SessionFacts,
+    ThresholdFacts,
+)
+from tmsvault_schemas.vocabulary import Modality
+
+
+def session_facts(
+    revision: Revision, modalities: Collection[Modality], reads: Collection[Aspect]
+) -> SessionFacts:
+    """The pulses that have one of these signals, and only these aspects of them."""
+    pulses = [pulse for pulse in revision.pulses if _recordings_of(pulse, modalities)]
+    names = {pulse.condition.name for pulse in pulses}
+    conditions = sorted((c for c in revision.conditions if c.name in names), key=lambda c: c.name)
+    facts = SessionFacts(
+        participant=revision.session.participant.name,
+        session=revision.session.name,
+        conditions={condition.name: _condition(condition) for condition in conditions},
+        pulses={pulse.number: pulse.condition.name for pulse in pulses},
+    )
+    if "signals" in reads:
+        signals = [_signal(revision, row, pulses, modalities) for row in revision.recordings]
+        facts.signals = [signal for signal in signals if signal.pulse_samples]
+    if "intensities" in reads:
+        facts.intensities = _intensities(conditions, pulses)
+    if "poses" in reads:
+        facts.poses = {pulse.number: _pose(pulse.pose) for pulse in pulses if pulse.pose}
+    if "clinical" in reads:
+        facts.clinical = _clinical(revision)
+    if "attachments" in reads:
+        facts.attachments = [
+            Attachment(role=file.role, name=file.attached_as, digest=file.digest)
+            for file in revision.files
+            if file.attached_as
+        ]
+    return facts
+
+
+def _recordings_of(pulse: Pulse, modalities: Collection[Modality]) -> set[int]:
+    by_modality = {"eeg": pulse.eeg_recording_id, "emg": pulse.emg_recording_id}
+    return {found for modality in modalities if (found := by_modality[modality]) is not None}
+
+
+def _condition(row: Condition) -> ConditionFacts:
+    target = row.target
+    named = {
+        "target": target and target.name,
+        "target_space": target and target.space,
+        "target_position_mm": (target.x_mm, target.y_mm, target.z_mm)
+        if target and target.space
+        else None,
+        "coil": row.coil and row.coil.name,
+        "conditioning_target": row.conditioning_target and row.conditioning_target.name,
+    }
+    plain = {name: getattr(row, name) for name in ConditionFacts.model_fields if name not in named}
+    return ConditionFacts.model_validate(plain | named)
+
+
+def _signal(
+    revision: Revision, row: Recording, pulses: list[Pulse], modalities: Collection[Modality]
+) -> RecordingFacts:
+    channels = [ChannelFacts.model_validate(channel) for channel in row.channels]
+    own = [pulse for pulse in pulses if row.id in _recordings_of(pulse, modalities)]
+    return RecordingFacts(
+        number=row.number,
+        digest=row.digest,
+        layout=row.layout,
+        sampling_rate_hz=row.sampling_rate_hz,
+        n_samples=row.n_samples,
+        line_frequency_hz=revision.line_frequency_hz,
+        # Another modality's channels are blanked: renaming a muscle leaves the EEG's results.
+        channels=[
+            c if c.type in modalities else ChannelFacts(name="", type="misc") for c in channels
+        ],
+        segment_starts=row.segment_starts,
+        pulse_samples={pulse.number: pulse.sample_in(row) for pulse in own},
+    )
+
+
+def _dose(percent_mso: float | None, percent: float | None, threshold: Threshold | None) -> Dose:
+    kind = threshold.kind if threshold else None
+    return Dose(percent_mso=percent_mso, percent_threshold=percent, threshold_kind=kind)
+
+
+def _intensities(conditions: list[Condition], pulses: list[Pulse]) -> Intensities:
+    used = {pulse.threshold for pulse in pulses} | {c.conditioning_threshold for c in conditions}
+    thresholds = sorted(filter(None, used), key=lambda threshold: threshold.number)
+    return Intensities(
+        thresholds=[ThresholdFacts.model_validate(threshold) for threshold in thresholds],
+        test={c.name: _dose(c.percent_mso, c.percent_threshold, c.threshold) for c in conditions},
+        conditioning={
+            c.name: _dose(
+                c.conditioning_percent_mso,
+                c.conditioning_percent_threshold,
+                c.conditioning_threshold,
+            )
+            for c in conditions
+            if c.isi_ms is not None
+        },
+        pulses={p.number: _dose(p.percent_mso, p.percent_threshold, p.threshold) for p in pulses},
+    )
+
+
+def _pose(row: CoilPose) -> PoseFacts:
+    return PoseFacts(
+        space=row.space,
+        matrix=row.matrix,
+        position_mm=(row.x_mm, row.y_mm, row.z_mm) if row.tracked else None,
+        target_distance_mm=row.target_distance_mm,
+        target_angle_deg=row.target_angle_deg,
+    )
+
+
+def _clinical(revision: Revision) -> ClinicalFacts:
+    participant = revision.session.participant
+    return ClinicalFacts(
+        age=revision.age,
+        sex=participant.sex,
+        handedness=participant.handedness,
+        group=participant.group,
+        diagnosis=participant.diagnosis,
+        person=participant.person,
+        timepoint=revision.timepoint,
+        state=revision.state,
+        intervention=revision.intervention,
+        scores={score.name: score.value for score in revision.scores},
+    )

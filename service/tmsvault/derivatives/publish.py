@@ -1,0 +1,55 @@
+"""Add a computed result to the record. Hold the study's lock."""
+
+import secrets
+from collections.abc import Mapping
+
+from sqlalchemy import func, select, update
+
+from tmsvault.blobs.store import Blob
+from tmsvault.db.derivatives import Derivative, DerivativeFile, DerivativeInput, MeasureRow
+from tmsvault.db.engine import Db
+from tmsvault.derivatives.tasks import Task, declaration_of
+from tmsvault_analysis.output import Output
+from tmsvault_schemas.derivatives import Provenance
+
+
+def add_derivative(
+    db: Db, task: Task, output: Output, files: Mapping[str, Blob], provenance: Provenance
+) -> Derivative:
+    """Store a result as the next revision for its subject. It is stale until ``make_latest``."""
+    same_subject = {"version_id": task.version.id, "subject": task.subject}
+    newest = db.scalar(select(func.max(Derivative.revision)).filter_by(**same_subject))
+    inputs = [DerivativeInput(revision_id=member.revision.id) for member in task.members]
+    inputs += [DerivativeInput(source_id=d.id) for m in task.members for d in m.results.values()]
+    derivative = Derivative(
+        # The letter keeps a spreadsheet from reading an id such as 12e3 as a number.
+        id=f"d{secrets.token_hex(6)}",
+        **same_subject,
+        session_id=task.session and task.session.id,
+        revision=(newest or 0) + 1,
+        key=task.key,
+        is_latest=False,
+        stale=True,
+        datatype=declaration_of(task.version)[0].modalities[0],
+        provenance=provenance.model_dump(mode="json"),
+        warnings=output.warnings,
+        files=[
+            DerivativeFile(name=name, digest=blob.digest, size_bytes=blob.size_bytes)
+            for name, blob in files.items()
+        ],
+        inputs=inputs,
+        measures=[MeasureRow(**measure.model_dump()) for measure in output.measures],
+    )
+    db.add(derivative)
+    db.flush()
+    return derivative
+
+
+def make_latest(db: Db, derivative: Derivative) -> None:
+    """Make a result the one that queries and the tree show for its subject."""
+    others = update(Derivative).filter_by(
+        version_id=derivative.version_id, subject=derivative.subject
+    )
+    db.execute(others.where(Derivative.id != derivative.id).values(is_latest=False, stale=True))
+    derivative.is_latest, derivative.stale = True, False
+    db.flush()

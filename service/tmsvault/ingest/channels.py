@@ -1,0 +1,92 @@
+"""Decide what each channel of a recording is."""
+
+import re
+from collections import Counter
+
+from tmsvault.db.recordings import Channel
+from tmsvault.formats.signals.signal import Signal, SignalChannel
+from tmsvault.ingest.findings import Findings
+from tmsvault_analysis.electrodes import is_standard_name
+from tmsvault_schemas.manifest import Recording
+from tmsvault_schemas.problems import choices_remedy
+
+_TYPE_BY_NAME = {
+    "eog": re.compile(r"eog|^[hv]eo[lru]?$", re.IGNORECASE),
+    "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
+    "trig": re.compile(r"^(trig|status$|stim?\b)", re.IGNORECASE),
+}
+_NUMBERED = re.compile(r"(e|eeg|ch)? ?\d+", re.IGNORECASE)
+# Fewer could be chance: an EMG amplifier also has inputs called A1, or 1 to 8.
+_LEAST_NAMED, _LEAST_NUMBERED = 3, 19
+
+
+def describe_channels(
+    signal: Signal, entry: Recording, field: str, findings: Findings
+) -> list[Channel]:
+    """A row per channel. The manifest's word counts first, then the channel's name."""
+    problems_before = len(findings.problems)
+    _check_names(signal, entry, field, findings)
+    guesses = _guess_types([c for c in signal.channels if c.name not in entry.emg])
+    rows = []
+    for index, channel in enumerate(signal.channels):
+        row = Channel(index=index, name=channel.name, unit=channel.unit)
+        if emg := entry.emg.get(channel.name):
+            row.type, row.muscle, row.side = "emg", emg.muscle, emg.side
+        else:
+            row.type = entry.channels.get(channel.name) or guesses[channel.name]
+        if row.type in ("eeg", "emg") and channel.unit != "V":
+            message = f'Channel "{channel.name}" is in {channel.unit}, which is no voltage.'
+            findings.refuse(field, message, "Name the channel that holds the signal.", entry.file)
+        rows.append(row)
+    if len(findings.problems) == problems_before:
+        _report(rows, entry, field, findings)
+    return rows
+
+
+def _check_names(signal: Signal, entry: Recording, field: str, findings: Findings) -> None:
+    counts = Counter(channel.name for channel in signal.channels)
+    for name, count in counts.items():
+        if count > 1 or not name.isprintable():
+            message = f"The channel name {name!r} is repeated, or is not plain text."
+            findings.refuse(f"{field}.file", message, "Rename it in the header.", entry.file)
+    for key, names in (("emg", entry.emg), ("channels", entry.channels)):
+        for name in names:
+            if name not in counts:
+                remedy = choices_remedy(name, counts)
+                findings.refuse(
+                    f"{field}.{key}.{name}", f'No channel "{name}".', remedy, entry.file
+                )
+    if len({(emg.muscle, emg.side) for emg in entry.emg.values()}) < len(entry.emg):
+        remedy = "Give each channel its own side, or its own name for the muscle."
+        findings.refuse(f"{field}.emg", "Two channels record the same muscle.", remedy)
+
+
+def _guess_types(channels: list[SignalChannel]) -> dict[str, str]:
+    voltages = [channel.name for channel in channels if channel.unit == "V"]
+    named = [name for name in voltages if is_standard_name(name)]
+    numbered = [name for name in voltages if _NUMBERED.fullmatch(name)]
+    eeg = set(named if len(named) >= _LEAST_NAMED else [])
+    eeg |= set(numbered if len(numbered) >= _LEAST_NUMBERED else [])
+    types = {}
+    for channel in channels:
+        by_name = (kind for kind, pattern in _TYPE_BY_NAME.items() if pattern.search(channel.name))
+        types[channel.name] = "eeg" if channel.name in eeg else next(by_name, "misc")
+    return types
+
+
+def _report(rows: list[Channel], entry: Recording, field: str, findings: Findings) -> None:
+    if not any(row.type in ("eeg", "emg") for row in rows):
+        names = ", ".join(row.name for row in rows)
+        remedy = f"Name its muscles under {field}.emg, or its EEG under {field}.channels."
+        findings.refuse(
+            field, f"No channel is known to be EEG or EMG: {names}.", remedy, entry.file
+        )
+        return
+    guessed = [row for row in rows if row.name not in entry.emg and row.name not in entry.channels]
+    for kind, count in Counter(row.type for row in guessed).items():
+        names = ", ".join(row.name for row in guessed if row.type == kind)
+        which = f"{count} channels" if kind == "eeg" else names
+        what = (
+            "kept as neither EEG nor EMG" if kind == "misc" else f"taken as {kind.upper()} by name"
+        )
+        findings.inferred.append(f"{entry.file}: {which} {what}.")

@@ -1,0 +1,27 @@
+"""What turns up while a session is checked."""
+
+from dataclasses import dataclass, field
+
+from tmsvault.errors import Invalid
+from tmsvault_schemas.problems import Problem
+
+
+@dataclass
+class Findings:
+    """Problems are collected, not raised, so that the user gets them all at once."""
+
+    manifest_name: str = "session.yaml"
+    problems: list[Problem] = field(default_factory=list)
+    inferred: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def refuse(self, field: str | None, message: str, remedy: str, file: str | None = None) -> None:
+        """Note a problem in a file, or else in the manifest."""
+        file = file or self.manifest_name
+        self.problems.append(Problem(file=file, field=field, message=message, remedy=remedy))
+
+    def raise_if_refused(self) -> None:
+        """End the ingest if there is any problem."""
+        if self.problems:
+            count = f"{len(self.problems)} problem{'s' if len(self.problems) > 1 else ''}"
+            raise Invalid(f"The session has {count}. Nothing was stored.", self.problems)

@@ -1,0 +1,92 @@
+"""The ingest job: check, store, write the tree."""
+
+from sqlalchemy import delete, select
+
+from tmsvault.blobs.store import Blob, remove
+from tmsvault.db.jobs import Job
+from tmsvault.db.studies import Revision
+from tmsvault.db.uploads import Upload
+from tmsvault.errors import NotFound
+from tmsvault.ingest.findings import Findings
+from tmsvault.ingest.folder import SessionFolder
+from tmsvault.ingest.manifest import load_manifest
+from tmsvault.ingest.placement import place, repeated_recordings
+from tmsvault.ingest.plan import SessionPlan, plan_session
+from tmsvault.ingest.receipt import draft_receipt
+from tmsvault.ingest.store import add_session, convert_signals, store_blobs
+from tmsvault.ingest.submission import IngestOrder
+from tmsvault.jobs.context import JobContext
+from tmsvault.studies.tree import write_study_tree
+from tmsvault_schemas.receipt import Receipt
+
+
+def run(context: JobContext) -> None:
+    """Carry out an ingest. After a crash, it goes on from whichever side of the commit it was."""
+    vault = context.vault
+    with vault.read() as db:
+        job = db.get_one(Job, context.job_id)
+        order, study = IngestOrder.model_validate(job.request), job.study.name
+    if not job.committed:
+        job = _check_and_store(context, order, job.study_id, study)
+    if order.dry_run or job.session_id is None:
+        return
+    context.progress(0.9, "Writing BIDS")
+    write_study_tree(vault, job.study_id, session_ids=[job.session_id])
+    with vault.write() as db:
+        db.execute(delete(Upload).where(Upload.id.in_(order.files.values())))
+    for upload_id in order.files.values():
+        remove(vault.incoming / upload_id)
+
+
+def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, study: str) -> Job:
+    vault, findings = context.vault, Findings()
+    context.progress(0.0, "Checking the files")
+    folder = _lay_out(context, order)
+    document = load_manifest(folder, vault.settings, findings)
+    plan = plan_session(document, folder, vault.settings, findings)
+    with vault.read() as db:
+        is_new = place(db, study_id, plan).same_content is None
+        findings.warnings += repeated_recordings(db, study_id, plan) if is_new else []
+    if is_new:
+        context.progress(0.3, "Storing the recordings")
+        samples = convert_signals(plan, context.folder)
+        if not order.dry_run:
+            store_blobs(plan, samples, vault.blobs)
+    receipt = draft_receipt(plan, study)
+    with context.commit() as (db, job):
+        # Again, now under the study's lock: the same upload may have arrived twice at once.
+        placement = place(db, study_id, plan)
+        if revision := placement.same_content:
+            _note_unchanged(receipt, plan, revision)
+        elif not order.dry_run:
+            receipt.outcome, receipt.revision = "stored", 1
+            revision = add_session(db, job, plan, placement.participant, receipt)
+        job.session_id = revision.session_id if revision else None
+        job.receipt = receipt.model_dump(mode="json")
+    context.log(
+        f"{receipt.pulses} pulses in {len(receipt.recordings)} recordings: {receipt.outcome}."
+    )
+    return job
+
+
+def _lay_out(context: JobContext, order: IngestOrder) -> SessionFolder:
+    folder = SessionFolder(context.folder / "session")
+    with context.vault.read() as db:
+        found = db.scalars(select(Upload).where(Upload.id.in_(order.files.values())))
+        uploads = {upload.id: upload for upload in found}
+    for name, upload_id in order.files.items():
+        upload = uploads.get(upload_id)
+        if upload is None or upload.digest is None:
+            raise NotFound(f'The upload of "{name}" is incomplete or has expired. Send it again.')
+        folder.add(name, context.vault.incoming / upload_id, Blob(upload.digest, upload.size_bytes))
+    return folder
+
+
+def _note_unchanged(receipt: Receipt, plan: SessionPlan, revision: Revision) -> None:
+    receipt.outcome, receipt.revision = "unchanged", revision.number
+    if not revision.is_current:
+        receipt.warnings.append("The session has been corrected since; the correction stands.")
+    kept = {file.digest for file in revision.files}
+    added = [f.path for f in plan.revision.files if f.role == "other" and f.digest not in kept]
+    if added:
+        receipt.warnings.append(f"These files are new, and were not stored: {', '.join(added)}.")

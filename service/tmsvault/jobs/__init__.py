@@ -1,0 +1,1 @@
+"""Queued work: its rows, states and logs."""

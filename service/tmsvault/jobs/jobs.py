@@ -1,0 +1,71 @@
+"""Looking at jobs, and cancelling them."""
+
+from sqlalchemy import select
+
+from tmsvault.accounts.access import Action, Caller, may, open_study, require
+from tmsvault.accounts.audit import audit
+from tmsvault.db.engine import Db
+from tmsvault.db.jobs import Job, JobLogLine
+from tmsvault.errors import Conflict, NotFound
+from tmsvault.jobs.lifecycle import finish, locked_job
+from tmsvault.vault import Vault
+from tmsvault_schemas.jobs import JobInfo, LogLine
+from tmsvault_schemas.pages import Page
+from tmsvault_schemas.vocabulary import UNFINISHED
+
+
+def job_info(job: Job) -> JobInfo:
+    """A job as the API shows it."""
+    own = {name: getattr(job, name) for name in JobInfo.model_fields}
+    return JobInfo.model_validate(own | {"study": job.study.name})
+
+
+def describe_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
+    """One job."""
+    with vault.read() as db:
+        return job_info(_open_job(db, caller, "read", job_id))
+
+
+def list_jobs(
+    vault: Vault, caller: Caller, *, study: str, cursor: int | None, limit: int
+) -> Page[JobInfo]:
+    """A study's jobs, the newest first."""
+    with vault.read() as db:
+        study_id = open_study(db, caller, "see", study).id
+        query = select(Job).where(Job.study_id == study_id).order_by(Job.id.desc())
+        if not may(db, caller, "read", study_id):
+            query = query.where(Job.user_id == caller.user_id, Job.token_id == caller.token_id)
+        if cursor is not None:
+            query = query.where(Job.id < cursor)
+        jobs = db.scalars(query.limit(limit + 1)).all()
+        next_cursor = str(jobs[limit - 1].id) if len(jobs) > limit else None
+        return Page(items=[job_info(job) for job in jobs[:limit]], next_cursor=next_cursor)
+
+
+def read_log(vault: Vault, caller: Caller, job_id: int) -> list[LogLine]:
+    """A job's log."""
+    with vault.read() as db:
+        _open_job(db, caller, "read", job_id)
+        lines = select(JobLogLine).where(JobLogLine.job_id == job_id).order_by(JobLogLine.id)
+        return [LogLine.model_validate(line) for line in db.scalars(lines)]
+
+
+def cancel_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
+    """Stop a job, and those that need it. Its worker sees the change and ends the subprocess."""
+    with vault.write() as db:
+        _open_job(db, caller, "analyse", job_id)
+        job = locked_job(db, job_id)
+        if job.status not in UNFINISHED or job.committed:
+            raise Conflict(f"Job {job_id} has already done its work, so it cannot be cancelled.")
+        finish(vault, db, job, "cancelled")
+        audit(db, "job.cancel", user_id=caller.user_id, study_id=job.study_id, job=job_id)
+        return job_info(job)
+
+
+def _open_job(db: Db, caller: Caller, action: Action, job_id: int) -> Job:
+    job, missing = db.get(Job, job_id), f"There is no job {job_id}."
+    if job is None:
+        raise NotFound(missing)
+    is_own = (job.user_id, job.token_id) == (caller.user_id, caller.token_id)
+    require(db, caller, "see" if is_own else action, job.study_id, missing=missing)
+    return job

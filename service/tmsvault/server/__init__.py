@@ -1,0 +1,1 @@
+"""Starting and stopping the API with its embedded worker."""

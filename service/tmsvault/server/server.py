@@ -1,0 +1,76 @@
+"""Run the API and a worker in this process."""
+
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import uvicorn
+from filelock import Timeout
+
+from tmsvault.accounts.tokens import prepare_admin
+from tmsvault.api.app import create_app
+from tmsvault.db.schema import migrate
+from tmsvault.errors import Conflict, VaultError
+from tmsvault.settings import Settings
+from tmsvault.vault import Vault
+from tmsvault.worker.worker import running_worker
+
+
+@dataclass(frozen=True)
+class Server:
+    """A server that is answering."""
+
+    url: str
+    token: str
+    """The admin's, for the account that the server runs under."""
+
+
+@contextmanager
+def running_server(settings: Settings, *, host: str, port: int) -> Iterator[Server]:
+    """Serve until the block ends. Port 0 takes any free one."""
+    with ExitStack() as stack:
+        vault = Vault(settings)
+        stack.callback(vault.close)
+        try:
+            stack.enter_context(vault.lock("server").acquire(timeout=0))
+        except Timeout:
+            raise Conflict(f"Another server is using {settings.data}. Stop it first.") from None
+        listener = stack.enter_context(_listen(host, port))
+        migrate(vault.engine)
+        token = prepare_admin(vault)
+        stack.enter_context(running_worker(vault, "server"))
+        stack.enter_context(_answering(vault, listener))
+        shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
+            host, f"[{host}]" if ":" in host else host
+        )
+        yield Server(f"http://{shown}:{listener.getsockname()[1]}", token)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise Conflict(f"Cannot listen on {host}:{port} ({error}). Try another --port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+@contextmanager
+def _answering(vault: Vault, listener: socket.socket) -> Iterator[None]:
+    config = uvicorn.Config(create_app(vault), log_level="warning", timeout_graceful_shutdown=10)
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="api")
+    thread.start()
+    try:
+        while not server.started:
+            if not thread.is_alive():
+                raise VaultError("The API did not start. The lines above give the cause.")
+            time.sleep(0.02)
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()

@@ -1,0 +1,1 @@
+"""Studies, and the sessions in them."""
