@@ -1,3 +1,4 @@
 from .errors import AnalysisError
+from .report import Report
 
-__all__ = ["AnalysisError"]
+__all__ = ["AnalysisError", "Report"]

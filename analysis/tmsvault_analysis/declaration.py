@@ -13,6 +13,8 @@ from tmsvault_schemas.facts import Aspect
 from tmsvault_schemas.vocabulary import Modality
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from tmsvault_analysis.inputs import SessionInput
     from tmsvault_analysis.output import Output
 
@@ -34,6 +36,10 @@ class Analysis(Generic[P]):
     per_session: "Callable[[SessionInput, P, Output], None] | None" = None
     across_sessions: "Callable[[list[SessionInput], P, Output], None] | None" = None
     """Gets each session with a result of ``per_session``, or else of any prerequisite."""
+    on_measures: "Callable[[pd.DataFrame, P, Output], None] | None" = None
+    """In place of those two: gets a cohort's measures, with the columns of a query."""
+    overrides: type[BaseModel] | None = None
+    """The decisions of ``per_session`` that a person may overrule."""
     prerequisites: tuple[str, ...] | Callable[[P], tuple[str, ...]] = ()
     """Analyses whose result for a session it needs."""
     reads: tuple[Aspect, ...] | Callable[[P], tuple[Aspect, ...]] = ()

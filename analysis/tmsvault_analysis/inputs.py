@@ -54,6 +54,8 @@ class SessionInput:
     """By the name of the analysis."""
     stored: list[StoredRecording] | None = None
     attached: Mapping[str, Path] | None = None
+    overrides: Mapping[str, Any] | None = None
+    """A person's decisions, in the form of the analysis' ``overrides`` model."""
 
     @property
     def name(self) -> str:

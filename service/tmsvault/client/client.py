@@ -2,15 +2,16 @@
 
 from typing import Self
 
-from tmsvault.client.analyses import AnalysisCalls
+from tmsvault.client.accounts import AccountCalls
 from tmsvault.client.connection import Connection
 from tmsvault.client.credentials import find_credentials
+from tmsvault.client.provenance import ProvenanceCalls
 from tmsvault.client.queries import QueryCalls
 from tmsvault.client.studies import StudyCalls
 from tmsvault.client.uploads import UploadCalls
 
 
-class Client(StudyCalls, UploadCalls, AnalysisCalls, QueryCalls):
+class Client(StudyCalls, UploadCalls, ProvenanceCalls, QueryCalls, AccountCalls):
     """A tmsvault server, from Python. Every failure is a ``VaultError``.
 
     Without arguments it uses ``TMSVAULT_URL`` and ``TMSVAULT_TOKEN``, or else the server that

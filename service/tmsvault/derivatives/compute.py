@@ -36,6 +36,7 @@ class Computation:
                 self.analysis.per_session(self.inputs[0], self.parameters, output)
             elif self.analysis.across_sessions:
                 self.analysis.across_sessions(self.inputs, self.parameters, output)
+        output.save(folder)
         counts = Counter(measure.identity for measure in output.measures)
         if repeated := [identity for identity, count in counts.items() if count > 1]:
             raise RuntimeError(f"The analysis gave two values for one measure: {repeated[0]}.")

@@ -24,7 +24,12 @@ from tmsvault_schemas.jobs import Failure
 from tmsvault_schemas.vocabulary import JobStatus
 
 # From a job's kind to the module whose ``run`` carries it out.
-_HANDLERS = {"ingest": "tmsvault.ingest.job", "analysis": "tmsvault.derivatives.job"}
+_HANDLERS = {
+    "ingest": "tmsvault.ingest.job",
+    "analysis": "tmsvault.derivatives.job",
+    "correction": "tmsvault.corrections.job",
+    "reproduction": "tmsvault.provenance.job",
+}
 
 
 def main() -> None:
