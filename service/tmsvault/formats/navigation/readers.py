@@ -10,7 +10,9 @@ from tmsvault.formats.text import read_bounded
 _READERS = (localite,)
 
 
-def read_poses(path: Path, *, max_bytes: int) -> PoseList:
+def read_poses(
+    path: Path, *, max_bytes: int, space: str | None = None, unit: str | None = None
+) -> PoseList:
     """Read a file of coil poses."""
     head = read_bounded(path, max_bytes)[:4096]
     for reader in _READERS:

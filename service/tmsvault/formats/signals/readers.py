@@ -4,12 +4,13 @@ from pathlib import Path
 
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.signals import brainvision
+from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Signal
 
 _READERS = (brainvision,)
 
 
-def read_signal(path: Path) -> Signal:
+def read_signal(path: Path, options: ReadOptions | None = None) -> Signal:
     """Open an EEG or EMG file."""
     with path.open("rb") as file:
         head = file.read(4096)

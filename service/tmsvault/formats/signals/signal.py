@@ -1,5 +1,7 @@
 """What every reader of EEG and EMG gives."""
 
+import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -10,14 +12,22 @@ from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError
 from tmsvault_schemas.facts import SampleLayout
+from tmsvault_schemas.vocabulary import ChannelType
 
-_VOLTS_PER_UNIT = {"v": 1.0, "mv": 1e-3, "µv": 1e-6, "μv": 1e-6, "uv": 1e-6, "nv": 1e-9}
+_VOLTS_PER_PREFIX = {
+    **dict.fromkeys(["µ", "μ", "u", "micro", "âµ"], 1e-6),
+    **dict.fromkeys(["m", "milli"], 1e-3),
+    **dict.fromkeys(["n", "nano"], 1e-9),
+    "": 1.0,
+}
+_VOLTAGE = re.compile(r"(.*?) ?v(?:olts?)?")
 _VALUES_PER_CHUNK = 1_000_000
 
 
 def volts_per(unit: str) -> float | None:
     """The size of a unit of voltage; None for any other unit."""
-    return _VOLTS_PER_UNIT.get(unit.strip().lower())
+    match = _VOLTAGE.fullmatch(unit.strip().lower())
+    return _VOLTS_PER_PREFIX.get(match[1]) if match else None
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,10 @@ class SignalChannel:
 
     name: str
     unit: str = "V"
+    type: ChannelType | None = None
+    """Only if the file itself declares it."""
+    position_mm: tuple[float, float, float] | None = None
+    """In head coordinates, if the file holds it."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,20 @@ class Marker:
 
     name: str
     sample: int
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A stretch that was recorded without a break. Samples count along the joined signal."""
+
+    start: int
+    n_samples: int
+    pulse_sample: int | None = None
+    """Its time zero, if the device was triggered by the pulse."""
+    time_s: float | None = None
+    """Of its first sample, on the device's clock."""
+    state: str | None = None
+    maybe_no_pulse: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,12 +88,24 @@ class Signal:
     linkable: LinkableSamples | None = None
     notes: list[str] = field(default_factory=list)
     """What the reader had to work out."""
+    sweeps: list[Sweep] = field(default_factory=list)
+    """Empty for an unbroken recording."""
 
     def __post_init__(self) -> None:
         if self.n_samples < 1 or not self.channels:
             raise FormatError("It holds no samples.")
         if not 0 < self.sampling_rate_hz < 1e7:
             raise FormatError(f"Its sampling rate, {self.sampling_rate_hz} Hz, is impossible.")
+        if self.sweeps:
+            object.__setattr__(self, "segment_starts", [sweep.start for sweep in self.sweeps])
+
+    def clock_s(self, sample: int) -> float | None:
+        """A sample's time on the device's clock; None after a break of unknown length."""
+        index = max(bisect_right(self.segment_starts, sample) - 1, 0)
+        start_s = self.sweeps[index].time_s if self.sweeps else (None if index else 0.0)
+        if start_s is None:
+            return None
+        return start_s + (sample - self.segment_starts[index]) / self.sampling_rate_hz
 
     def marker_counts(self) -> dict[str, int]:
         """How often each marker occurs, the commonest first."""

@@ -1,0 +1,63 @@
+"""What the manifest may tell a reader, where a file does not say it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from tmsvault.formats.errors import FormatError, needs_option
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Everything is optional; a reader refuses a file that needs something left out here."""
+
+    sampling_rate_hz: float | None = None
+    """The rate of a plain matrix, or which rate to take from a file with several."""
+    unit: str | None = None
+    """The unit of samples whose file names none."""
+    pre_pulse_ms: float | None = None
+    """How long after its start each sweep has its pulse."""
+    variable: str | None = None
+    sweeps_in: Literal["rows", "columns"] | None = None
+    stream: str | None = None
+    channels: tuple[str, ...] = ()
+    """The channels that the manifest names."""
+    accept_truncated: bool = False
+    max_text_bytes: int = 200 * 10**6
+
+    def cut_short(self, finding: str, notes: list[str]) -> None:
+        """Refuse a recording that is cut short, or note it if the manifest accepts that."""
+        if not self.accept_truncated:
+            raise FormatError(
+                f"{finding}: the recording is cut short.",
+                "Copy it again from the acquisition PC. If no more was recorded, set "
+                "accept_truncated for this file in the manifest.",
+                option="accept_truncated",
+            )
+        notes.append(f"{finding}: it is cut short, which the manifest accepts.")
+
+    def choose_rate(self, names_by_rate: Mapping[float, Sequence[str]], notes: list[str]) -> float:
+        """Which channels of a mixed-rate file to read. Nothing is ever resampled."""
+        if not names_by_rate:
+            raise FormatError("It holds no samples.")
+        rates = list(names_by_rate)
+        if len(rates) == 1:
+            return rates[0]
+        if self.sampling_rate_hz:
+            rates = [rate for rate in rates if same_rate(rate, self.sampling_rate_hz)]
+        else:
+            rates = [rate for rate in rates if set(self.channels) & set(names_by_rate[rate])]
+        if len(rates) != 1:
+            choices = "; ".join(
+                f"{rate:g} Hz ({', '.join(names[:8])})" for rate, names in names_by_rate.items()
+            )
+            message = f"Its channels have different sampling rates: {choices}."
+            raise needs_option(message, "sampling_rate_hz", "one of them")
+        others = [name for rate in names_by_rate.keys() - rates for name in names_by_rate[rate]]
+        notes.append(f"Left out, as they are not at {rates[0]:g} Hz: {', '.join(sorted(others))}.")
+        return rates[0]
+
+
+def same_rate(first_hz: float, second_hz: float) -> bool:
+    """Whether two rates differ by no more than typing six digits would explain."""
+    return abs(first_hz - second_hz) <= 1e-5 * first_hz
