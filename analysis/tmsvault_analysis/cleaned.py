@@ -2,9 +2,11 @@
 
 import mne
 
+from tmsvault_analysis.cleaning.gaps import Gap, pulse_gaps
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.labels import distinct_labels
+from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 
 def write_cleaned(
@@ -29,6 +31,18 @@ def read_cleaned(session: SessionInput, condition: str) -> mne.Epochs:
     """A condition's trials, in volts. ``epochs.events[:, 0]`` holds their pulse numbers."""
     path = session.results["preprocess"].folder / f"{_stem(session, condition)}_epo.fif"
     return mne.read_epochs(path, verbose="error")
+
+
+def read_average(session: SessionInput, condition: str) -> mne.Evoked:
+    """A condition's average, in volts, without reading its trials."""
+    path = session.results["preprocess"].folder / f"{_stem(session, condition)}_ave.fif"
+    return mne.read_evokeds(path, 0, verbose="error")
+
+
+def filled_gaps_ms(session: SessionInput, condition: str) -> list[Gap]:
+    """Where a condition's trials hold interpolation and no data: ``start <= t < stop``."""
+    cut_ms = session.results["preprocess"].parameters.get("cut_ms", PreprocessParameters().cut_ms)
+    return pulse_gaps(session.facts.conditions[condition].offsets_ms, cut_ms)
 
 
 def _stem(session: SessionInput, condition: str) -> str:
