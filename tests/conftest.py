@@ -8,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.server import ServerProcess
+from tests.support.vaults import empty_vault
+from tmsvault.accounts.first_admin import prepare_admin
+from tmsvault.accounts.tokens import authenticate
 
 # Two test processes and their servers share two cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -71,3 +74,16 @@ def client(server):
 @pytest.fixture
 def study(client):
     return client.create_study(f"study{secrets.token_hex(4)}").name
+
+
+@pytest.fixture
+def vault(tmp_path):
+    """An empty vault with no server and no worker, for calling use cases directly."""
+    with empty_vault(tmp_path / "vault") as opened:
+        yield opened
+
+
+@pytest.fixture
+def admin(vault):
+    """The caller that is the admin of ``vault``."""
+    return authenticate(vault, prepare_admin(vault)[0])

@@ -1,9 +1,12 @@
 """The failures that a user can do something about."""
 
+import errno
 from collections.abc import Sequence
 
 from tmsvault_schemas.jobs import Failure
 from tmsvault_schemas.problems import Problem
+
+_POSTGRESQL_DISK_FULL = "53100"
 
 
 class VaultError(Exception):
@@ -68,3 +71,31 @@ class TooLarge(VaultError):
     """A configured limit is passed."""
 
     kind = "too-large"
+
+
+class Throttled(VaultError):
+    """There were too many tries."""
+
+    kind = "throttled"
+
+
+class DiskFull(VaultError):
+    """The server has no room left."""
+
+    kind = "disk-full"
+
+
+def as_disk_full(error: BaseException | None) -> DiskFull | None:
+    """The error to show, if an exception or its cause means that a disk or a quota is full."""
+    while error is not None:
+        if (
+            getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+            or getattr(error, "sqlite_errorname", None) == "SQLITE_FULL"
+            or getattr(error, "sqlstate", None) == _POSTGRESQL_DISK_FULL
+        ):
+            return DiskFull(
+                "The server's disk is full, so this was not completed. What was stored before is "
+                "safe. Keep your files, ask the admin to make room, and then try again."
+            )
+        error = error.__cause__ or error.__context__
+    return None

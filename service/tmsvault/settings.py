@@ -15,6 +15,8 @@ class Settings(BaseSettings):
     data: Path
     database_url: str | None = Field(None, repr=False)
     admin_token: str | None = Field(None, repr=False)
+    public_url: str | None = None
+    sign_in_hours: float = Field(12, gt=0)
     analysis_slots: int = Field(min(os.cpu_count() or 1, 4), ge=1)
     ingest_slots: int = Field(2, ge=1)
 
@@ -31,6 +33,11 @@ class Settings(BaseSettings):
     @classmethod
     def _absolute(cls, data: Path) -> Path:
         return data.expanduser().resolve()
+
+    @field_validator("public_url")
+    @classmethod
+    def _without_slash(cls, url: str | None) -> str | None:
+        return url and url.rstrip("/")
 
     @property
     def sql_url(self) -> str:

@@ -73,3 +73,23 @@ def open_study(db: Db, caller: Caller, action: Action, name: str) -> Study:
     require(db, caller, action, study.id if study else None, missing=missing)
     assert study is not None
     return study
+
+
+def is_own(caller: Caller, *, user_id: int, token_id: int | None) -> bool:
+    """Whether the caller made something. A token for one study owns only what it made itself."""
+    if caller.only_study_id is None:
+        return user_id == caller.user_id
+    return token_id == caller.token_id
+
+
+def require_whole_account(caller: Caller) -> None:
+    """Refuse a token for one study: it may lie on a shared PC, and must not reach the account."""
+    if caller.only_study_id is not None:
+        raise Forbidden("A token for one study cannot do this. Sign in, or use your own token.")
+
+
+def require_admin(caller: Caller) -> None:
+    """Refuse all but an admin."""
+    require_whole_account(caller)
+    if not caller.is_admin:
+        raise Forbidden("Only an admin can do this. Ask one.")

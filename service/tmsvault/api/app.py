@@ -9,18 +9,18 @@ from fastapi import Depends, FastAPI
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
-from tmsvault.api import routes
+from tmsvault.api import public, routes
 from tmsvault.api.dependencies import current_caller
+from tmsvault.api.gate import PREFIX, Gate
 from tmsvault.api.problems import handle_errors
 from tmsvault.vault import Vault
 from tmsvault_schemas.problems import ProblemDocument
 
-PREFIX = "/api/v1"
 _STATIC = Path(__file__).parent / "static"
 
 
 def create_app(vault: Vault) -> FastAPI:
-    """The API of one vault. Only /health and the API's own description need no token."""
+    """The API of one vault. Only its own description and the routes in ``public`` need no token."""
     app = FastAPI(
         title="tmsvault",
         version=version("tmsvault"),
@@ -31,6 +31,8 @@ def create_app(vault: Vault) -> FastAPI:
     )
     app.state.vault = vault
     handle_errors(app)
+    app.add_middleware(Gate, vault=vault)
+    app.include_router(public.router, responses={"4XX": {"model": ProblemDocument}})
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(
             importlib.import_module(f"{routes.__name__}.{module.name}").router,
@@ -38,11 +40,6 @@ def create_app(vault: Vault) -> FastAPI:
             dependencies=[Depends(current_caller)],
             responses={"4XX": {"model": ProblemDocument}},
         )
-
-    @app.get("/health", tags=["server"])
-    async def health() -> dict[str, str]:
-        """Whether the server answers."""
-        return {"status": "ok"}
 
     @app.get(f"{PREFIX}/docs", include_in_schema=False)
     async def docs() -> FileResponse:

@@ -6,7 +6,6 @@ from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from tmsvault.accounts.access import Caller
-from tmsvault.accounts.tokens import authenticate
 from tmsvault.vault import Vault
 
 _MAX_ID = 2**31 - 1
@@ -21,11 +20,12 @@ async def _vault(request: Request) -> Vault:
 TheVault = Annotated[Vault, Depends(_vault)]
 
 
-def current_caller(
-    vault: TheVault, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+async def current_caller(
+    request: Request, _documented: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> Caller:
-    """Whose token the request carries."""
-    return authenticate(vault, credentials.credentials if credentials else None)
+    """Whose token the request carries, as the gate found before any of the body was read."""
+    caller: Caller = request.state.caller
+    return caller
 
 
 TheCaller = Annotated[Caller, Depends(current_caller)]

@@ -6,9 +6,11 @@ from http import HTTPStatus
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 
-from tmsvault.errors import VaultError
+from tmsvault.errors import VaultError, as_disk_full
 from tmsvault_schemas.problems import Problem, ProblemDocument, field_path
 
 _STATUS = {
@@ -18,6 +20,8 @@ _STATUS = {
     "unauthenticated": 401,
     "forbidden": 403,
     "too-large": 413,
+    "throttled": 429,
+    "disk-full": 507,
 }
 
 
@@ -42,12 +46,22 @@ def problem_response(
     )
 
 
+def refusal_response(error: VaultError) -> JSONResponse:
+    """The answer to a request that was refused."""
+    return problem_response(status_of(error), error.message, error.problems)
+
+
+def status_of(error: VaultError) -> int:
+    """The HTTP status of a refusal."""
+    return _STATUS.get(error.kind, 500)
+
+
 def handle_errors(app: FastAPI) -> None:
     """Turn each kind of exception into its answer."""
 
     @app.exception_handler(VaultError)
     async def _refused(_: Request, error: VaultError) -> JSONResponse:
-        return problem_response(_STATUS.get(error.kind, 500), error.message, error.problems)
+        return refusal_response(error)
 
     @app.exception_handler(RequestValidationError)
     async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -66,5 +80,10 @@ def handle_errors(app: FastAPI) -> None:
         return problem_response(error.status_code, str(error.detail), headers=error.headers)
 
     @app.exception_handler(Exception)
-    async def _failed(_: Request, _error: Exception) -> JSONResponse:
+    async def _failed(_: Request, error: Exception) -> JSONResponse:
+        if full := as_disk_full(error):
+            return refusal_response(full)
+        if isinstance(error, OperationalError | PoolTimeout):
+            detail = "The database does not answer just now. Try again in a moment."
+            return problem_response(503, detail, headers={"Retry-After": "2"})
         return problem_response(500, "tmsvault itself failed. The server's log has the cause.")

@@ -34,6 +34,8 @@ def stay_up(server: "Server") -> None:
     """Say where the server is, and wait for Ctrl-C."""
     with suppress(KeyboardInterrupt):
         print(f"tmsvault is at {server.url}, and its API at {server.url}/api/v1/docs")
+        if server.sign_in_url:
+            print(f"Sign in as admin (the link works once): {server.sign_in_url}")
         print("Commands on this account need no --url or --token. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(3600)

@@ -2,9 +2,10 @@
 
 import importlib
 import pkgutil
+import zlib
 from typing import Any
 
-from sqlalchemy import Connection, Engine, MetaData, create_engine, event, select
+from sqlalchemy import Connection, Engine, MetaData, create_engine, event, func, select
 from sqlalchemy.orm import Session
 
 import tmsvault.db
@@ -35,6 +36,13 @@ def connect(url: str) -> Engine:
 def lock_study(db: Db, study_id: int) -> None:
     """Wait for the study's other writers. On SQLite, every writer already runs alone."""
     db.execute(select(Study.id).where(Study.id == study_id).with_for_update(key_share=True))
+
+
+def lock_name(db: Db | Connection, name: str) -> None:
+    """Wait for the other writers that hold this name, until their transactions end."""
+    engine = db.get_bind() if isinstance(db, Db) else db
+    if engine.dialect.name == "postgresql":
+        db.execute(select(func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
 
 
 def _configure_sqlite(connection: Any, _record: Any) -> None:

@@ -62,6 +62,8 @@ class Job(Base):
         ForeignKey("derivatives.id", ondelete="SET NULL"), index=True
     )
     cached: Mapped[bool] = mapped_column(default=False)
+    # Shown to its own user and admins alone: its messages may name people of other studies.
+    is_private: Mapped[bool] = mapped_column(default=False)
     attempts: Mapped[int] = mapped_column(default=0)
     created_at: Mapped[Created]
     started_at: Mapped[datetime.datetime | None]

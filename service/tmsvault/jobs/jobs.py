@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from tmsvault.accounts.access import Action, Caller, may, open_study, require
+from tmsvault.accounts.access import Action, Caller, is_own, may, open_study, require
 from tmsvault.accounts.audit import audit
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job, JobLogLine
@@ -23,7 +23,7 @@ def job_info(job: Job) -> JobInfo:
 def describe_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
     """One job."""
     with vault.read() as db:
-        return job_info(_open_job(db, caller, "read", job_id))
+        return job_info(open_job(db, caller, "read", job_id))
 
 
 def list_jobs(
@@ -34,7 +34,11 @@ def list_jobs(
         study_id = open_study(db, caller, "see", study).id
         query = select(Job).where(Job.study_id == study_id).order_by(Job.id.desc())
         if not may(db, caller, "read", study_id):
-            query = query.where(Job.user_id == caller.user_id, Job.token_id == caller.token_id)
+            query = query.where(Job.user_id == caller.user_id)
+            if caller.only_study_id is not None:
+                query = query.where(Job.token_id == caller.token_id)
+        if not caller.is_admin:
+            query = query.where(~Job.is_private | (Job.user_id == caller.user_id))
         if cursor is not None:
             query = query.where(Job.id < cursor)
         jobs = db.scalars(query.limit(limit + 1)).all()
@@ -45,7 +49,7 @@ def list_jobs(
 def read_log(vault: Vault, caller: Caller, job_id: int) -> list[LogLine]:
     """A job's log."""
     with vault.read() as db:
-        _open_job(db, caller, "read", job_id)
+        open_job(db, caller, "read", job_id)
         lines = select(JobLogLine).where(JobLogLine.job_id == job_id).order_by(JobLogLine.id)
         return [LogLine.model_validate(line) for line in db.scalars(lines)]
 
@@ -53,7 +57,7 @@ def read_log(vault: Vault, caller: Caller, job_id: int) -> list[LogLine]:
 def cancel_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
     """Stop a job, and those that need it. Its worker sees the change and ends the subprocess."""
     with vault.write() as db:
-        _open_job(db, caller, "analyse", job_id)
+        open_job(db, caller, "analyse", job_id)
         job = locked_job(db, job_id)
         if job.status not in UNFINISHED or job.committed:
             raise Conflict(f"Job {job_id} has already done its work, so it cannot be cancelled.")
@@ -62,10 +66,11 @@ def cancel_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
         return job_info(job)
 
 
-def _open_job(db: Db, caller: Caller, action: Action, job_id: int) -> Job:
+def open_job(db: Db, caller: Caller, action: Action, job_id: int) -> Job:
+    """A job, if it is the caller's own or they may do this in its study."""
     job, missing = db.get(Job, job_id), f"There is no job {job_id}."
-    if job is None:
+    if job is None or (job.is_private and job.user_id != caller.user_id and not caller.is_admin):
         raise NotFound(missing)
-    is_own = (job.user_id, job.token_id) == (caller.user_id, caller.token_id)
-    require(db, caller, "see" if is_own else action, job.study_id, missing=missing)
+    own = is_own(caller, user_id=job.user_id, token_id=job.token_id)
+    require(db, caller, "see" if own else action, job.study_id, missing=missing)
     return job

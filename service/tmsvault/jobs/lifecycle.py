@@ -18,13 +18,14 @@ APPLICATION_VERSION = "tmsvault"
 # Ingest has its own queue, so that an upload never waits behind long analyses.
 INGEST_QUEUE = "ingest"
 ANALYSIS_QUEUE = "analysis"
+_INGEST_KINDS = ("ingest", "correction", "import")
 
 
 def locked_job(db: Db, job_id: int) -> Job:
     """A job's present state, which nothing else can change until this transaction ends."""
     job = db.get_one(Job, job_id)
     lock_study(db, job.study_id)
-    db.refresh(job)
+    _lock_row(db, job)
     return job
 
 
@@ -51,11 +52,18 @@ def finish(
     if status == "succeeded":
         job.progress = 1.0
     waiting = select(Job).join(JobOrder, JobOrder.job_id == Job.id)
-    for follower in db.scalars(waiting.where(JobOrder.after_id == job.id)).all():
+    for follower in db.scalars(waiting.where(JobOrder.after_id == job.id).order_by(Job.id)).all():
         _advance(vault, db, follower)
 
 
+def _lock_row(db: Db, job: Job) -> None:
+    """A job may wait for jobs of other studies, which end under other locks."""
+    db.flush()
+    db.refresh(job, with_for_update={"key_share": True})
+
+
 def _advance(vault: Vault, db: Db, job: Job) -> None:
+    _lock_row(db, job)
     earlier = select(Job).join(JobOrder, JobOrder.after_id == Job.id)
     earlier = earlier.where(JobOrder.job_id == job.id)
     if job.status != "waiting" or db.scalar(earlier.where(Job.status.in_(UNFINISHED)).limit(1)):
@@ -78,7 +86,7 @@ def _enqueue(vault: Vault, db: Db, job: Job) -> None:
         db,
         {
             "workflow_name": WORKFLOW,
-            "queue_name": INGEST_QUEUE if job.kind == "ingest" else ANALYSIS_QUEUE,
+            "queue_name": INGEST_QUEUE if job.kind in _INGEST_KINDS else ANALYSIS_QUEUE,
             "workflow_id": f"job-{job.id}",
             "app_version": APPLICATION_VERSION,
             "serialization_type": WorkflowSerializationFormat.PORTABLE,

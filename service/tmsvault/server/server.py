@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import uvicorn
 from filelock import Timeout
 
-from tmsvault.accounts.tokens import prepare_admin
+from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.api.app import create_app
 from tmsvault.db.schema import migrate
 from tmsvault.errors import Conflict, VaultError
@@ -26,6 +26,8 @@ class Server:
     url: str
     token: str
     """The admin's, for the account that the server runs under."""
+    sign_in_url: str | None
+    """A link that signs the admin in once. There is none once they have a password."""
 
 
 @contextmanager
@@ -40,13 +42,14 @@ def running_server(settings: Settings, *, host: str, port: int) -> Iterator[Serv
             raise Conflict(f"Another server is using {settings.data}. Stop it first.") from None
         listener = stack.enter_context(_listen(host, port))
         migrate(vault.engine)
-        token = prepare_admin(vault)
+        token, link = prepare_admin(vault)
         stack.enter_context(running_worker(vault, "server"))
         stack.enter_context(_answering(vault, listener))
         shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
             host, f"[{host}]" if ":" in host else host
         )
-        yield Server(f"http://{shown}:{listener.getsockname()[1]}", token)
+        url = f"http://{shown}:{listener.getsockname()[1]}"
+        yield Server(url, token, (link.url or url + link.path) if link else None)
 
 
 def _listen(host: str, port: int) -> socket.socket:

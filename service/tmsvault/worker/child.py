@@ -14,7 +14,7 @@ import warnings
 from contextlib import suppress
 
 from tmsvault.db.jobs import Job
-from tmsvault.errors import VaultError
+from tmsvault.errors import VaultError, as_disk_full
 from tmsvault.jobs.context import JobContext, JobEnded
 from tmsvault.jobs.lifecycle import finish, locked_job
 from tmsvault.settings import Settings
@@ -79,6 +79,8 @@ def _outcome(context: JobContext, kind: str) -> tuple[JobStatus, Failure | None]
         status: JobStatus = "skipped" if isinstance(error, NotApplicable) else "failed"
         return status, Failure(kind="invalid", message=str(error), problems=[])
     except Exception as error:
+        if full := as_disk_full(error):
+            return "failed", full.as_failure()
         logging.getLogger(__name__).exception("Job %s failed", context.job_id)
         context.log(traceback.format_exc(), "error")
         message = (

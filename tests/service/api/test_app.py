@@ -6,7 +6,7 @@ import pytest
 def test_every_route_but_health_needs_a_token(server):
     paths = server.http("GET", "/api/v1/openapi.json", token=None).json()["paths"]
     assert server.http("GET", "/health", token=None).status_code == 200
-    del paths["/health"]
+    del paths["/health"], paths["/api/v1/sign-in"]
     assert len(paths) > 10
     for path, methods in paths.items():
         for method in methods:

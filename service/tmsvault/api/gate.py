@@ -1,0 +1,67 @@
+"""What every request passes before it reaches a route: the token first, then the limits."""
+
+import re
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.security.utils import get_authorization_scheme_param
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from tmsvault.accounts.tokens import authenticate
+from tmsvault.api.limits import check_address, check_body, read_body
+from tmsvault.api.problems import refusal_response
+from tmsvault.errors import VaultError
+from tmsvault.vault import Vault
+
+PREFIX = "/api/v1"
+_PUBLIC = re.compile(rf"{PREFIX}/(sign-in|openapi\.json|docs(/.*)?)")
+# These stream their bodies, and enforce the limits of files and sessions themselves.
+_STREAMED = re.compile(rf"(POST ({PREFIX})?/studies/[^/]+/sessions|PATCH ({PREFIX})?/uploads/.+)")
+
+
+class Gate:
+    """Middleware. FastAPI alone would parse a stranger's whole body before asking who it is."""
+
+    def __init__(self, app: ASGIApp, vault: Vault) -> None:
+        self.app = app
+        self.vault = vault
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            try:
+                receive = await self._admit(Request(scope, receive))
+            except VaultError as error:
+                return await refusal_response(error)(scope, receive, send)
+            except ClientDisconnect:
+                return None
+        return await self.app(scope, receive, send)
+
+    async def _admit(self, request: Request) -> Receive:
+        path = request.scope["path"]
+        if path.startswith(f"{PREFIX}/") and not _PUBLIC.fullmatch(path):
+            request.state.caller = await run_in_threadpool(
+                authenticate, self.vault, _bearer_token(request)
+            )
+        check_address(path, request.scope["query_string"])
+        if _STREAMED.fullmatch(f"{request.method} {path}"):
+            return request.receive
+        body = await read_body(request, self.vault.settings.max_body_bytes)
+        if body:
+            content_type = request.headers.get("content-type", "")
+            await run_in_threadpool(check_body, body, content_type, self.vault.settings.max_nesting)
+        return _replaying(body, request.receive)
+
+
+def _bearer_token(request: Request) -> str | None:
+    scheme, token = get_authorization_scheme_param(request.headers.get("authorization"))
+    return token if scheme.lower() == "bearer" else None
+
+
+def _replaying(body: bytes, receive: Receive) -> Receive:
+    unread: list[Message] = [{"type": "http.request", "body": body, "more_body": False}]
+
+    async def again() -> Message:
+        return unread.pop() if unread else await receive()
+
+    return again
