@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tmsvault.blobs.store import Blob, link_or_copy
-from tmsvault.errors import Invalid
+from tmsvault.errors import Invalid, TooLarge
 from tmsvault.ingest.findings import Findings
+from tmsvault.settings import Settings
 from tmsvault_schemas.problems import choices_remedy
 
 
@@ -38,6 +39,15 @@ def check_paths(names: Iterable[str]) -> list[str]:
             raise Invalid(f'Two things in the session are named "{path}". Rename one of them.')
         seen.add(path.lower())
     return paths
+
+
+def check_session_size(settings: Settings, n_files: int, size_bytes: int) -> None:
+    """Refuse a session over the limits."""
+    if n_files > settings.max_session_files or size_bytes > settings.max_session_bytes:
+        raise TooLarge(
+            f"A session may have {settings.max_session_files:,} files and "
+            f"{settings.max_session_bytes:,} bytes. Leave out what is not needed, or ask the admin."
+        )
 
 
 @dataclass

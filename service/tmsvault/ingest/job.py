@@ -1,14 +1,10 @@
 """The ingest job: check, store, write the tree."""
 
-from sqlalchemy import delete, select
 
-from tmsvault.blobs.store import Blob, remove
 from tmsvault.db.jobs import Job
 from tmsvault.db.studies import Revision
-from tmsvault.db.uploads import Upload
-from tmsvault.errors import NotFound
 from tmsvault.ingest.findings import Findings
-from tmsvault.ingest.folder import SessionFolder
+from tmsvault.ingest.layout import clear_uploads, lay_out
 from tmsvault.ingest.manifest import load_manifest
 from tmsvault.ingest.placement import place, repeated_recordings
 from tmsvault.ingest.plan import SessionPlan, plan_session
@@ -32,16 +28,13 @@ def run(context: JobContext) -> None:
         return
     context.progress(0.9, "Writing BIDS")
     write_study_tree(vault, job.study_id, session_ids=[job.session_id])
-    with vault.write() as db:
-        db.execute(delete(Upload).where(Upload.id.in_(order.files.values())))
-    for upload_id in order.files.values():
-        remove(vault.incoming / upload_id)
+    clear_uploads(vault, order)
 
 
 def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, study: str) -> Job:
     vault, findings = context.vault, Findings()
     context.progress(0.0, "Checking the files")
-    folder = _lay_out(context, order)
+    folder = lay_out(vault, order, context.folder)
     document = load_manifest(folder, vault.settings, findings)
     plan = plan_session(document, folder, vault.settings, findings)
     with vault.read() as db:
@@ -67,19 +60,6 @@ def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, stu
         f"{receipt.pulses} pulses in {len(receipt.recordings)} recordings: {receipt.outcome}."
     )
     return job
-
-
-def _lay_out(context: JobContext, order: IngestOrder) -> SessionFolder:
-    folder = SessionFolder(context.folder / "session")
-    with context.vault.read() as db:
-        found = db.scalars(select(Upload).where(Upload.id.in_(order.files.values())))
-        uploads = {upload.id: upload for upload in found}
-    for name, upload_id in order.files.items():
-        upload = uploads.get(upload_id)
-        if upload is None or upload.digest is None:
-            raise NotFound(f'The upload of "{name}" is incomplete or has expired. Send it again.')
-        folder.add(name, context.vault.incoming / upload_id, Blob(upload.digest, upload.size_bytes))
-    return folder
 
 
 def _note_unchanged(receipt: Receipt, plan: SessionPlan, revision: Revision) -> None:

@@ -1,22 +1,22 @@
-"""Take in a session's files, and queue its ingest."""
+"""Queue the ingest of files that have been uploaded."""
 
-import hashlib
-import secrets
 from collections.abc import Sequence
-from typing import BinaryIO
 
-from pydantic import BaseModel
+from pydantic import BaseModel, JsonValue
 
 from tmsvault.accounts.access import Caller, open_study
-from tmsvault.blobs.store import sync_to_disk
+from tmsvault.db.base import now
+from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job
-from tmsvault.db.uploads import Upload
-from tmsvault.errors import TooLarge
-from tmsvault.ingest.folder import check_paths
+from tmsvault.errors import Invalid
+from tmsvault.ingest.folder import check_paths, check_session_size
+from tmsvault.ingest.pieces import Damaged
+from tmsvault.ingest.uploads import LIFETIME, discard_upload, open_upload
 from tmsvault.jobs.jobs import job_info
 from tmsvault.jobs.lifecycle import submit
 from tmsvault.vault import Vault
 from tmsvault_schemas.jobs import JobInfo
+from tmsvault_schemas.uploads import IngestRequest, UploadedFile
 
 
 class IngestOrder(BaseModel):
@@ -24,54 +24,53 @@ class IngestOrder(BaseModel):
 
     files: dict[str, str]
     """From a path in the session to its upload's id."""
+    manifest: dict[str, JsonValue] | None = None
     dry_run: bool = False
 
 
-def check_may_upload(vault: Vault, caller: Caller, study: str) -> int:
-    """The study's id, if the caller may upload to it. Ask before taking any bytes."""
-    with vault.read() as db:
-        return open_study(db, caller, "upload", study).id
-
-
-def submit_session(
-    vault: Vault,
-    caller: Caller,
-    *,
-    study: str,
-    files: Sequence[tuple[str, BinaryIO]],
-    dry_run: bool,
-) -> JobInfo:
-    """Receive a whole session at once."""
-    study_id = check_may_upload(vault, caller, study)
-    paths = check_paths(name for name, _ in files)
-    uploads = [_receive(vault, name, content) for name, content in files]
-    order = IngestOrder(
-        files={path: upload.id for path, upload in zip(paths, uploads, strict=True)},
-        dry_run=dry_run,
-    )
+def submit_session(vault: Vault, caller: Caller, *, study: str, request: IngestRequest) -> JobInfo:
+    """Queue a session. Its uploads outlast a refusal, so that a mended manifest can use them."""
+    files = checked_uploads(vault, caller, study, request.files)
+    order = IngestOrder(files=files, manifest=request.manifest, dry_run=request.dry_run)
+    title = "check of an upload" if request.dry_run else "ingest of an upload"
     with vault.write() as db:
-        for upload in uploads:
-            upload.study_id, upload.user_id = study_id, caller.user_id
-        db.add_all(uploads)
-        job = Job(
-            kind="ingest",
-            title="check of an upload" if dry_run else "ingest of an upload",
-            study_id=study_id,
-            user_id=caller.user_id,
-            token_id=caller.token_id,
-            request=order.model_dump(),
-        )
-        return job_info(submit(vault, db, job))
+        return job_info(queue_order(vault, db, caller, study, order, title))
 
 
-def _receive(vault: Vault, name: str, content: BinaryIO) -> Upload:
-    upload_id, digest, size = secrets.token_hex(16), hashlib.sha256(), 0
-    path = vault.incoming / upload_id
-    with path.open("wb") as file:
-        while chunk := content.read(2**20):
-            size += file.write(chunk)
-            digest.update(chunk)
-            if size > vault.settings.max_file_bytes:
-                raise TooLarge(f'"{name}" is larger than {vault.settings.max_file_bytes:,} bytes.')
-    sync_to_disk(path)
-    return Upload(id=upload_id, size_bytes=size, received_bytes=size, digest=digest.hexdigest())
+def checked_uploads(
+    vault: Vault, caller: Caller, study: str, files: Sequence[UploadedFile]
+) -> dict[str, str]:
+    """Each file's upload by its clean path, once all are whole and as they were sent."""
+    with vault.read() as db:
+        study_id = open_study(db, caller, "upload", study).id
+        check_session_size(vault.settings, len(files), 0)
+        paths = check_paths(file.path for file in files)
+        uploads = [open_upload(vault, db, caller, file.upload) for file in files]
+    check_session_size(vault.settings, len(files), sum(upload.size_bytes for upload in uploads))
+    for file, upload in zip(files, uploads, strict=True):
+        if upload.digest is None or upload.study_id != study_id:
+            raise Invalid(
+                f'"{file.path}" has not been uploaded whole to this study. Send it first.'
+            )
+        if file.sha256 not in (None, upload.digest):
+            discard_upload(vault, caller, upload.id)
+            raise Damaged(f'"{file.path}" was changed or damaged on its way. Upload it again.')
+    return {path: upload.id for path, upload in zip(paths, uploads, strict=True)}
+
+
+def queue_order(
+    vault: Vault, db: Db, caller: Caller, study: str, order: IngestOrder, title: str
+) -> Job:
+    """Add the job, and keep its uploads from expiring under it."""
+    study_id = open_study(db, caller, "upload", study).id
+    for upload_id in order.files.values():
+        open_upload(vault, db, caller, upload_id).expires_at = now() + LIFETIME
+    job = Job(
+        kind="ingest",
+        title=title,
+        study_id=study_id,
+        user_id=caller.user_id,
+        token_id=caller.token_id,
+        request=order.model_dump(),
+    )
+    return submit(vault, db, job)

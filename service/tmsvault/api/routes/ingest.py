@@ -1,13 +1,21 @@
-"""The route that takes a whole session in one request."""
+"""The routes that turn files into a session."""
 
-from fastapi import APIRouter, Request
+from collections.abc import Iterator
+from typing import Annotated
+
+import anyio
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from starlette.datastructures import UploadFile
 
 from tmsvault.api.dependencies import TheCaller, TheVault
-from tmsvault.errors import Invalid, TooLarge
-from tmsvault.ingest.submission import check_may_upload, submit_session
+from tmsvault.api.streaming import with_body
+from tmsvault.errors import VaultError
+from tmsvault.ingest.multipart import receive_multipart
+from tmsvault.ingest.submission import submit_session
+from tmsvault.jobs.jobs import describe_job
 from tmsvault_schemas.jobs import JobInfo
+from tmsvault_schemas.uploads import IngestRequest
+from tmsvault_schemas.vocabulary import UNFINISHED
 
 router = APIRouter(tags=["uploads"])
 
@@ -15,28 +23,42 @@ _FILES = {"type": "array", "items": {"type": "string", "format": "binary"}}
 _FORM = {"multipart/form-data": {"schema": {"type": "object", "properties": {"files": _FILES}}}}
 
 
+@router.post("/studies/{study}/ingests", status_code=202)
+def start_ingest(vault: TheVault, caller: TheCaller, study: str, request: IngestRequest) -> JobInfo:
+    """Make a session of complete uploads. The job ends with a receipt, or with every problem."""
+    return submit_session(vault, caller, study=study, request=request)
+
+
 @router.post(
     "/studies/{study}/sessions",
     status_code=202,
+    responses={200: {"model": JobInfo, "description": "The job has ended with its receipt."}},
     openapi_extra={"requestBody": {"required": True, "content": _FORM}},
 )
 async def upload_session(
-    vault: TheVault, caller: TheCaller, study: str, request: Request, dry_run: bool = False
+    vault: TheVault,
+    caller: TheCaller,
+    study: str,
+    request: Request,
+    response: Response,
+    dry_run: bool = False,
+    wait: Annotated[bool, Query(description="Answer with the receipt or the problems.")] = False,
 ) -> JobInfo:
-    """Upload a manifest and its files, each named by its path in the session's folder.
+    """Upload a whole session at once: its files, each named by its path, or one zip of them."""
 
-    The job that is returned ends with a receipt, or with every problem that was found.
-    """
-    # The form is read by hand, so that no byte is taken from a caller who may not upload.
-    await run_in_threadpool(check_may_upload, vault, caller, study)
-    limit = vault.settings.max_session_bytes
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise TooLarge(f"A session may have {limit:,} bytes. Split it, or ask the admin.")
-    async with request.form(max_files=vault.settings.max_session_files) as form:
-        parts = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
-        if not parts:
-            raise Invalid("No file came. Send them as multipart/form-data: -F files=@session.yaml.")
-        files = [(part.filename or "", part.file) for part in parts]
-        return await run_in_threadpool(
-            submit_session, vault, caller, study=study, files=files, dry_run=dry_run
+    def receive(chunks: Iterator[bytes]) -> JobInfo:
+        content_type = request.headers.get("content-type", "")
+        files = receive_multipart(
+            vault, caller, study=study, content_type=content_type, chunks=chunks
         )
+        session = IngestRequest(files=files, dry_run=dry_run)
+        return submit_session(vault, caller, study=study, request=session)
+
+    job = await with_body(request, receive)
+    while wait and job.status in UNFINISHED and not await request.is_disconnected():
+        await anyio.sleep(0.2)
+        job = await run_in_threadpool(describe_job, vault, caller, job.id)
+        response.status_code = 200
+    if job.failure:
+        raise VaultError.from_failure(job.failure)
+    return job

@@ -15,7 +15,9 @@ app = typer.Typer()
 
 @app.command()
 def upload(
-    folder: Annotated[Path, typer.Argument(help="The recordings, with their session.yaml.")],
+    folder: Annotated[
+        Path, typer.Argument(help="The recordings with their session.yaml, or a zip.")
+    ],
     study: StudyName,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check all, store nothing.")] = False,
     url: Url = None,

@@ -1,0 +1,71 @@
+import json
+import time
+
+import pytest
+
+from tests.support.proxy import FlakyProxy
+from tests.support.server import TOKEN
+from tests.support.sessions import edit_manifest, simulated_session
+from tmsvault import Client
+from tmsvault.client.watcher import Watcher
+
+
+@pytest.fixture
+def watcher_of(client, study, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMSVAULT_CONFIG_DIR", str(tmp_path / "config"))
+    simulated_session(tmp_path / "lab" / "2026" / "day1")
+
+    def make(through=client, settle_s=0):
+        def send(folder):
+            return through.upload(folder, study=study)
+
+        return Watcher(tmp_path / "lab", send, destination=study, settle_s=settle_s)
+
+    return make
+
+
+def outcomes(watcher):
+    return [a.receipt.outcome if a.receipt else a.error.kind for a in watcher.look()]
+
+
+def test_a_session_is_sent_once_even_across_restarts(watcher_of):
+    watcher = watcher_of()
+    assert [outcomes(watcher), outcomes(watcher), outcomes(watcher_of())] == [["stored"], [], []]
+
+
+def test_it_waits_while_a_file_grows_or_is_held_open(watcher_of, tmp_path):
+    watcher = watcher_of(settle_s=0.2)
+    notes = tmp_path / "lab" / "2026" / "day1" / "notes.txt"
+    for length in range(3):
+        notes.write_text("x" * length)
+        assert outcomes(watcher) == []
+        time.sleep(0.25)
+    with notes.open("a"):
+        assert outcomes(watcher) == []
+    assert outcomes(watcher) == ["stored"]
+
+
+def test_a_refused_session_is_tried_again_only_when_it_changes(watcher_of, tmp_path):
+    folder, watcher = tmp_path / "lab" / "2026" / "day1", watcher_of()
+    edit_manifest(folder, lambda manifest: manifest["participant"].update(age="old"))
+    assert [outcomes(watcher), outcomes(watcher)] == [["invalid"], []]
+    edit_manifest(folder, lambda manifest: manifest["participant"].update(age=30))
+    assert outcomes(watcher) == ["stored"]
+
+
+def test_it_outlasts_an_outage(watcher_of, server):
+    def cut(total, data):
+        raise ConnectionError
+
+    with FlakyProxy(server, cut) as proxy:
+        watcher = watcher_of(Client(proxy.url, TOKEN))
+        assert outcomes(watcher) == ["unreachable"]
+        proxy.on_bytes = lambda total, data: data
+        assert outcomes(watcher) == ["stored"]
+
+
+def test_the_command_sends_what_is_there(server, study, tmp_path):
+    for seed in (1, 2):
+        simulated_session(tmp_path / str(seed), seed=seed)
+    printed = server.cli("watch", tmp_path, "--study", study, "--settle", 0.3, "--once", "--json")
+    assert [json.loads(line)["participant"] for line in printed.stdout.splitlines()] == ["01", "02"]
