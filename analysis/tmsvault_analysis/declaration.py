@@ -42,6 +42,10 @@ class Analysis(Generic[P]):
     """The decisions of ``per_session`` that a person may overrule."""
     prerequisites: tuple[str, ...] | Callable[[P], tuple[str, ...]] = ()
     """Analyses whose result for a session it needs."""
+    optional_prerequisites: tuple[str, ...] | Callable[[P], tuple[str, ...]] = ()
+    """Analyses that are run first where the session has their signals, and else done without."""
+    measures_read: tuple[str, ...] | Callable[[P], tuple[str, ...]] = ()
+    """The names of the measures that ``on_measures`` gets; all, if there are none."""
     reads: tuple[Aspect, ...] | Callable[[P], tuple[Aspect, ...]] = ()
     """What ``per_session`` is told of its session."""
     reads_across: tuple[Aspect, ...] | Callable[[P], tuple[Aspect, ...]] = ()

@@ -5,7 +5,7 @@ import datetime
 from sqlalchemy import CheckConstraint, ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from tmsvault.db.base import Base, Count, Created, Digest, owner
+from tmsvault.db.base import Base, Count, Created, owner
 
 
 class Upload(Base):
@@ -27,10 +27,11 @@ class Upload(Base):
     # Set for a token that is limited to the study: one user may hold those of several PCs.
     token_id: Mapped[int | None] = mapped_column(ForeignKey("tokens.id"))
     # The client's own name for the file, by which it finds the upload again.
-    fingerprint: Mapped[Digest | None] = mapped_column(index=True)
+    fingerprint: Mapped[str | None] = mapped_column(index=True)
     size_bytes: Mapped[Count]
     received_bytes: Mapped[Count]
-    declared_digest: Mapped[Digest | None]
-    digest: Mapped[Digest | None]
+    declared_digest: Mapped[str | None]
+    # Not of the type Digest, since an upload keeps no blob alive.
+    digest: Mapped[str | None]
     created_at: Mapped[Created]
     expires_at: Mapped[datetime.datetime]
