@@ -1,6 +1,5 @@
 """The ingest job: check, store, write the tree."""
 
-
 from tmsvault.db.jobs import Job
 from tmsvault.db.studies import Revision
 from tmsvault.ingest.findings import Findings
