@@ -6,7 +6,7 @@ import os
 import socket
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -17,7 +17,8 @@ T = TypeVar("T")
 _TUS = {"Tus-Resumable": "1.0.0"}
 # A broken piece is sent again whole, so pieces are sized to take about this long.
 _PIECE_S = 3.0
-_LEAST_PIECE_BYTES, _FIRST_PIECE_BYTES, _MOST_PIECE_BYTES = 2**16, 2**20, 2**25
+_LEAST_PIECE_BYTES, _FIRST_PIECE_BYTES, _MOST_PIECE_BYTES = 2**16, 2**20, 2**24
+_SLICE_BYTES = 2**19
 _PATIENCE_S = 300.0
 
 
@@ -100,20 +101,28 @@ class FileSender:
         self._hash_up_to(file, self.offset)
         file.seek(self.offset)
         piece = file.read(min(self._piece_bytes, self.size_bytes - self.offset))
-        self._digest.update(memoryview(piece)[self._hashed - self.offset :])
-        self._hashed = max(self._hashed, self.offset + len(piece))
         headers = _TUS | {
             "Content-Type": "application/offset+octet-stream",
+            "Content-Length": str(len(piece)),
             "Upload-Offset": str(self.offset),
             "Upload-Checksum": f"crc32 {_base64(zlib.crc32(piece).to_bytes(4, 'big'))}",
         }
         started = time.monotonic()
         path = route("uploads", self.upload_id)
-        reply = self.connection.send("PATCH", path, content=piece, headers=headers)
+        reply = self.connection.send("PATCH", path, content=self._slices(piece), headers=headers)
         self.offset = int(reply.headers["Upload-Offset"])
         growth = min(_PIECE_S / max(time.monotonic() - started, 1e-3), 4)
         size = int(self._piece_bytes * growth)
         self._piece_bytes = min(max(size, _LEAST_PIECE_BYTES), _MOST_PIECE_BYTES)
+
+    def _slices(self, piece: bytes) -> Iterator[bytes]:
+        """Hashed while the server works on the slice before. httpx is slow with one large body."""
+        for start in range(0, len(piece), _SLICE_BYTES):
+            chunk = piece[start : start + _SLICE_BYTES]
+            yield chunk
+            unhashed = chunk[max(self._hashed - self.offset - start, 0) :]
+            self._digest.update(unhashed)
+            self._hashed += len(unhashed)
 
     def _hash_up_to(self, file: BinaryIO, offset: int) -> None:
         file.seek(self._hashed)
