@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field, JsonValue
 
-from tmsvault_schemas.base import Label, Record, Strict
+from tmsvault_schemas.base import Label, Record, Sentence, Strict
 from tmsvault_schemas.jobs import JobInfo
 
 
@@ -19,6 +19,8 @@ class AnalysisInfo(Record):
     prerequisites: list[str]
     parameters: dict[str, Any]
     """A JSON Schema."""
+    overrides: dict[str, Any] | None = None
+    """The JSON Schema of the decisions that a person may overrule, if there are any."""
 
 
 class RunRequest(Strict):
@@ -31,6 +33,69 @@ class RunRequest(Strict):
     """Only these. The step across sessions is then left out."""
     sessions: list[Label] = Field(default_factory=list)
     """Only sessions with these ids. The step across sessions is then left out."""
+    cohort: Label | None = None
+    """A saved cohort's name or a frozen one's id, in place of the study's own sessions."""
+
+
+class OverrideRequest(Strict):
+    """A person's decisions about one session's result."""
+
+    decisions: dict[str, JsonValue]
+    """All of them, in the analysis' form. They replace earlier ones; none restores its own."""
+    reason: Sentence
+
+
+class AutomaticRequest(Strict):
+    """How an analysis is to run on each new session."""
+
+    parameters: dict[str, JsonValue] | None = None
+    """By default, those of the study's default version at the time."""
+
+
+class AutomaticInfo(Record):
+    """An analysis that runs on each new session."""
+
+    analysis: str
+    parameters: dict[str, Any] | None
+    user: str
+    """Who asked for it, and in whose name it runs."""
+
+
+class VersionInfo(Record):
+    """One algorithm with one set of parameters, in a study."""
+
+    analysis: str
+    version: int
+    algorithm: int
+    parameters: dict[str, Any]
+    prerequisites: dict[str, int]
+    """From an analysis to its version."""
+    pinned: bool
+    default: bool
+    """Whether queries show it."""
+    results: int
+    """Counting only the newest revision of each."""
+    stale: int
+    created_at: datetime.datetime
+
+
+class PinRequest(Strict):
+    """The version that queries are to show."""
+
+    version: int | None = Field(ge=1, le=2**31 - 1)
+    """Null goes back to the newest."""
+
+
+class DerivativeFilter(Strict):
+    """Which of a study's results to list."""
+
+    analysis: Label | None = None
+    version: int | None = Field(default=None, ge=1, le=2**31 - 1)
+    participant: Label | None = None
+    session: Label | None = None
+    latest: bool = False
+    """Only the newest revision of each result."""
+    stale: bool | None = None
 
 
 class DerivativeSummary(Record):
@@ -44,7 +109,12 @@ class DerivativeSummary(Record):
     participant: str | None
     """Null, as is ``session``, for a result across sessions."""
     session: str | None
+    cohort: str | None = None
+    """The cohort that a result across sessions is of, unless it is of its study."""
+    latest: bool = True
+    """Whether it is the revision that queries and the tree show."""
     stale: bool
+    """Whether what it was made from has changed since."""
     warnings: list[str]
     created_at: datetime.datetime
 
@@ -70,6 +140,22 @@ class RunInfo(Record):
     jobs: list[JobInfo]
 
 
+class UpdateInfo(Record):
+    """What was started to bring a study's stale results up to date."""
+
+    runs: list[RunInfo]
+    left_stale: list[str]
+    """What cannot be brought up to date, with why and what to do."""
+
+
+class RetryInfo(Record):
+    """A job's second try."""
+
+    job: JobInfo
+    run_id: int | None
+    """For an analysis, the new run: it also holds the jobs that needed this one."""
+
+
 class FileInfo(Record):
     """One file of a derivative."""
 
@@ -81,6 +167,7 @@ class FileInfo(Record):
 class InputInfo(Record):
     """One thing that a derivative was made from."""
 
+    study: str
     participant: str
     session: str
     session_revision: int
@@ -91,6 +178,22 @@ class InputInfo(Record):
     """From an analysis to the id of its result."""
 
 
+class OverrideInfo(Record):
+    """Decisions in which a person overruled the analysis."""
+
+    decisions: dict[str, Any]
+    user: str
+    reason: str
+    at: datetime.datetime
+
+
+class CohortInput(Record):
+    """The frozen rows that chose a result's sessions, or that were its measures."""
+
+    id: str
+    sha256: str
+
+
 class Provenance(Record):
     """Everything that made a derivative."""
 
@@ -99,6 +202,8 @@ class Provenance(Record):
     algorithm: int
     parameters: dict[str, Any]
     inputs: list[InputInfo]
+    overrides: OverrideInfo | None = None
+    cohort: CohortInput | None = None
     software: dict[str, str]
     user: str
     started_at: datetime.datetime

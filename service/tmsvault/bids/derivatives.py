@@ -73,10 +73,10 @@ def derivative_files(derivative: Derivative, sources: list[str]) -> Listing:
 
 
 def _provenance_records(derivative: Derivative, sources: list[str], paths: list[str]) -> Listing:
-    provenance, label = derivative.provenance, bids_label(derivative.subject)
+    provenance = derivative.provenance
     activity = f"bids::prov#{derivative.id}"
     software = [
-        {"Id": f"bids::prov#{name}-{number}", "Label": name, "Version": number}
+        {"Id": f"bids::prov#{name}-{bids_label(number)}", "Label": name, "Version": number}
         for name, number in provenance["software"].items()
     ]
     record = {
@@ -92,8 +92,11 @@ def _provenance_records(derivative: Derivative, sources: list[str], paths: list[
         {"Id": f"bids::{path}", "GeneratedBy": activity, "Digest": {"SHA-256": file.digest}}
         for path, file in zip(paths, derivative.files, strict=True)
     ]
-    return {
-        f"prov/prov-{label}_act.json": json_file({"Activities": [record]}),
-        f"prov/prov-{label}_soft.json": json_file({"Software": software}),
-        f"prov/prov-{label}_io.json": json_file({"Files": outputs}),
-    }
+    contents = ({"Activities": [record]}, {"Software": software}, {"Files": outputs})
+    return dict(zip(record_paths(derivative), map(json_file, contents), strict=True))
+
+
+def record_paths(derivative: Derivative) -> list[str]:
+    """A result's files in the folder prov, from its version's root."""
+    label = bids_label(derivative.subject)
+    return [f"prov/prov-{label}_{kind}.json" for kind in ("act", "soft", "io")]

@@ -1,5 +1,6 @@
 """``--set key=value``."""
 
+import copy
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 from tmsvault.errors import Invalid
 
 
-def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
+def parse_assignments(
+    assignments: Sequence[str], *, onto: dict[str, Any] | None = None
+) -> dict[str, Any]:
     """Nest dotted keys. A value stays text, which the server reads by the parameter's type."""
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = copy.deepcopy(onto or {})
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():

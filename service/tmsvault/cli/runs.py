@@ -14,25 +14,44 @@ COLUMNS = ("id", "version", "participant", "session", "revision")
 def derivative_cells(found: DerivativeSummary) -> Sequence[object]:
     """A result under ``COLUMNS``."""
     version = f"{found.analysis}-v{found.version}"
-    return found.id, version, found.participant or "(all)", found.session, found.revision
+    group = f"(cohort {found.cohort})" if found.cohort else "(all)"
+    return found.id, version, found.participant or group, found.session, found.revision
+
+
+def standing(found: DerivativeSummary) -> str:
+    """A word for a result that is not to be used, or else nothing."""
+    return "stale" * found.stale if found.latest else "superseded"
 
 
 def report_run(run: RunInfo, *, as_json: bool) -> None:
     """Print the results, and each warning and failure. Exits with 1 if a job gave no result."""
-    results = [*run.prerequisites, *run.derivatives]
     if as_json:
         print_json(run)
     else:
-        rows = [(*derivative_cells(found), "cached" * found.cached) for found in results]
-        print_table([*COLUMNS, ""], rows)
+        print_results([run])
+    if not run.finished:
+        print(
+            f"Run {run.id} is queued. See `tmsvault job list --study {run.study}`.", file=sys.stderr
+        )
+    if print_troubles(run) or (run.finished and not run.derivatives):
+        raise typer.Exit(1)
+
+
+def print_results(runs: Sequence[RunInfo]) -> None:
+    """A row for each result of some runs."""
+    results = [found for run in runs for found in (*run.prerequisites, *run.derivatives)]
+    rows = [(*derivative_cells(row), standing(row) or "cached" * row.cached) for row in results]
+    print_table([*COLUMNS, ""], rows)
+
+
+def print_troubles(run: RunInfo) -> bool:
+    """Print a run's warnings and failures on stderr. Returns whether a job was lost."""
     titles = {job.derivative_id: job.title for job in run.jobs}
-    for found in results:
+    for found in (*run.prerequisites, *run.derivatives):
         for warning in found.warnings:
             print(f"Warning, {titles[found.id]}: {warning}", file=sys.stderr)
     for job in run.jobs:
         if job.status in ("skipped", "failed", "cancelled"):
             cause = job.failure.message if job.failure else ""
             print(f"Job {job.id} {job.status}, {job.title}. {cause}", file=sys.stderr)
-    lost = any(job.status in ("failed", "cancelled") for job in run.jobs)
-    if lost or (run.finished and not run.derivatives):
-        raise typer.Exit(1)
+    return any(job.status in ("failed", "cancelled") for job in run.jobs)

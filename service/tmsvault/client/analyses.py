@@ -6,22 +6,27 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tmsvault.client.connection import Connection, Progress, route
+from tmsvault.client.connection import Progress, route
+from tmsvault.client.jobs import JobCalls
 from tmsvault.errors import VaultError
 from tmsvault_schemas.derivatives import (
     AnalysisInfo,
+    AutomaticInfo,
     DerivativeInfo,
     DerivativeSummary,
     FileInfo,
+    RetryInfo,
     RunInfo,
+    UpdateInfo,
+    VersionInfo,
 )
+from tmsvault_schemas.measures import Measure
+from tmsvault_schemas.pages import Page
 from tmsvault_schemas.vocabulary import UNFINISHED
 
 
-class AnalysisCalls:
+class AnalysisCalls(JobCalls):
     """Analyses and derivatives."""
-
-    _connection: Connection
 
     def analyses(self) -> list[AnalysisInfo]:
         """The analyses that the server offers."""
@@ -35,11 +40,14 @@ class AnalysisCalls:
         parameters: Mapping[str, Any] | None = None,
         participants: Sequence[str] = (),
         sessions: Sequence[str] = (),
+        cohort: str | None = None,
         wait: bool = True,
         progress: Progress | None = None,
     ) -> RunInfo:
         """Run an analysis with its missing prerequisites.
 
+        With ``cohort``, a saved one's name or a frozen one's id, the step across sessions works on
+        that, and ``study`` keeps the result.
         A session that fails does not stop the others, and does not raise: look at ``jobs``.
         """
         body = {
@@ -47,6 +55,7 @@ class AnalysisCalls:
             "parameters": dict(parameters or {}),
             "participants": list(participants),
             "sessions": list(sessions),
+            "cohort": cohort,
         }
         run = self._connection.call(RunInfo, "POST", route("studies", study, "runs"), json=body)
         return self.wait_for_run(run.id, progress=progress) if wait else run
@@ -59,14 +68,85 @@ class AnalysisCalls:
             if progress:
                 done = sum(job.progress if job.status in UNFINISHED else 1 for job in run.jobs)
                 running = (job.title for job in run.jobs if job.status == "running")
-                progress(done / len(run.jobs), next(running, "Waiting for a worker"))
+                progress(done / max(len(run.jobs), 1), next(running, "Waiting for a worker"))
         return run
 
-    def derivatives(self, *, study: str, analysis: str | None = None) -> list[DerivativeSummary]:
-        """A study's results, of every version and revision, the oldest first."""
+    def update(self, *, study: str, progress: Progress | None = None) -> UpdateInfo:
+        """Compute a study's stale results again, and nothing else."""
+        whole, path = UpdateInfo(runs=[], left_stale=[]), route("studies", study, "updates")
+        for on_measures in (False, True):
+            part = self._connection.call(
+                UpdateInfo, "POST", path, params={"on_measures": on_measures}
+            )
+            whole.runs += [self.wait_for_run(run.id, progress=progress) for run in part.runs]
+            whole.left_stale += part.left_stale
+        return whole
+
+    def override(
+        self,
+        derivative_id: str,
+        decisions: Mapping[str, Any],
+        *,
+        reason: str,
+        progress: Progress | None = None,
+    ) -> RunInfo:
+        """Make a new revision of a result with these decisions, in place of any earlier ones."""
+        path = route("derivatives", derivative_id, "overrides")
+        body = {"decisions": dict(decisions), "reason": reason}
+        run = self._connection.call(RunInfo, "POST", path, json=body)
+        self._wait_for_job(run.jobs[0].id, progress)
+        return self.wait_for_run(run.id)
+
+    def retry_job(self, job_id: int) -> RetryInfo:
+        """Queue a failed or cancelled job anew."""
+        return self._connection.call(RetryInfo, "POST", route("jobs", job_id, "retry"))
+
+    def versions(self, *, study: str, analysis: str | None = None) -> list[VersionInfo]:
+        """A study's versions of its analyses."""
+        path = route("studies", study, "versions")
+        return list(self._connection.pages(VersionInfo, path, analysis=analysis))
+
+    def pin(self, analysis: str, version: int | None, *, study: str) -> list[VersionInfo]:
+        """Make queries show this version of an analysis; with None, the newest again."""
+        path = route("studies", study, "pins", analysis)
+        return self._connection.call(
+            Page[VersionInfo], "PUT", path, json={"version": version}
+        ).items
+
+    def automatic_analyses(self, *, study: str) -> list[AutomaticInfo]:
+        """The analyses that run on each new session."""
+        return list(self._connection.pages(AutomaticInfo, route("studies", study, "automatic")))
+
+    def add_automatic_analysis(
+        self, analysis: str, *, study: str, parameters: Mapping[str, Any] | None = None
+    ) -> list[AutomaticInfo]:
+        """Run an analysis on each new session: without parameters, as the default version."""
+        path = route("studies", study, "automatic", analysis)
+        body = {"parameters": None if parameters is None else dict(parameters)}
+        return self._connection.call(Page[AutomaticInfo], "PUT", path, json=body).items
+
+    def remove_automatic_analysis(self, analysis: str, *, study: str) -> list[AutomaticInfo]:
+        """Stop running an analysis on new sessions."""
+        path = route("studies", study, "automatic", analysis)
+        return self._connection.call(Page[AutomaticInfo], "DELETE", path).items
+
+    def derivatives(
+        self, *, study: str, **only: str | int | bool | None
+    ) -> list[DerivativeSummary]:
+        """A study's results, the oldest first.
+
+        Narrow them by ``analysis``, ``version``, ``participant``, ``session``, ``stale``, or
+        ``latest=True`` for just the newest revision of each.
+        """
         path = route("studies", study, "derivatives")
-        found = self._connection.pages(DerivativeSummary, path, analysis=analysis)
+        found = self._connection.pages(DerivativeSummary, path, **only)
         return sorted(found, key=lambda derivative: derivative.created_at)
+
+    def derivative_measures(self, derivative_id: str) -> list[Measure]:
+        """A result's measures, whether or not it is the latest."""
+        return list(
+            self._connection.pages(Measure, route("derivatives", derivative_id, "measures"))
+        )
 
     def derivative(self, derivative_id: str) -> DerivativeInfo:
         """A result's files and provenance."""

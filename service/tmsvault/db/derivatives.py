@@ -1,9 +1,18 @@
 """Tables of analyses' versions, their results, what those were made from, and their measures."""
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import (
+    CheckConstraint,
+    ColumnElement,
+    ForeignKey,
+    Index,
+    Select,
+    UniqueConstraint,
+    exists,
+    text,
+)
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from tmsvault.db.base import Base, Count, Created, Digest, Id, Json, owner
+from tmsvault.db.base import Base, Count, Created, Digest, Id, Json, OptionalJson, owner
 from tmsvault.db.studies import Session, Study
 
 
@@ -22,6 +31,14 @@ class Version(Base):
             sqlite_where=text("is_pinned"),
             postgresql_where=text("is_pinned"),
         ),
+        Index(
+            "one_default_version",
+            "study_id",
+            "analysis",
+            unique=True,
+            sqlite_where=text("is_default"),
+            postgresql_where=text("is_default"),
+        ),
     )
 
     id: Mapped[Id]
@@ -34,6 +51,10 @@ class Version(Base):
     upstream: Mapped[Json]
     digest: Mapped[Digest]
     is_pinned: Mapped[bool] = mapped_column(default=False)
+    # What queries show: the pinned version, or else the newest that has a result.
+    is_default: Mapped[bool] = mapped_column(default=False)
+    # Made only to serve another study's cohort, so it displaces none of this study's own.
+    is_borrowed: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[Created]
 
     study: Mapped[Study] = relationship()
@@ -45,7 +66,7 @@ class Version(Base):
 
 
 class Derivative(Base):
-    """One result. ``subject`` is what it is of: one session, or the study."""
+    """One result. ``subject`` is what it is of: one session, the study, or a cohort."""
 
     __tablename__ = "derivatives"
     __table_args__ = (
@@ -66,6 +87,9 @@ class Derivative(Base):
     version_id: Mapped[int] = owner("analysis_versions.id")
     subject: Mapped[str]
     session_id: Mapped[int | None] = owner("sessions.id", index=True)
+    # The cohort as it was asked for, by name or by frozen id; and the frozen rows that were read.
+    cohort: Mapped[str | None]
+    frozen_id: Mapped[str | None]
     revision: Mapped[int]
     key: Mapped[Digest]
     is_latest: Mapped[bool]
@@ -83,6 +107,23 @@ class Derivative(Base):
         foreign_keys="DerivativeInput.derivative_id"
     )
     measures: Mapped[list["MeasureRow"]] = relationship(order_by="MeasureRow.id")
+    other_studies: Mapped[list["DerivativeStudy"]] = relationship()
+
+
+class DerivativeStudy(Base):
+    """Another study whose data a cohort's result holds."""
+
+    __tablename__ = "derivative_studies"
+
+    derivative_id: Mapped[str] = owner("derivatives.id", primary_key=True)
+    study_id: Mapped[int] = mapped_column(ForeignKey("studies.id"), primary_key=True, index=True)
+
+
+def holds_only(study_ids: Select[int]) -> ColumnElement[bool]:
+    """True of a result that holds no data from beyond its own study and these."""
+    return ~exists().where(
+        DerivativeStudy.derivative_id == Derivative.id, DerivativeStudy.study_id.not_in(study_ids)
+    )
 
 
 class DerivativeFile(Base):
@@ -108,6 +149,8 @@ class DerivativeInput(Base):
     derivative_id: Mapped[str] = owner("derivatives.id", index=True)
     revision_id: Mapped[int | None] = mapped_column(ForeignKey("session_revisions.id"), index=True)
     source_id: Mapped[str | None] = mapped_column(ForeignKey("derivatives.id"), index=True)
+    # The clinical facts as they were read. A participant's row, unlike a revision, can change.
+    clinical: Mapped[OptionalJson]
 
 
 class MeasureRow(Base):

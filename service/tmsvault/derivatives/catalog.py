@@ -18,7 +18,11 @@ def find_analysis(name: str) -> Analysis[Any]:
 def describe_analysis(name: str) -> AnalysisInfo:
     """An analysis with its parameters."""
     analysis = find_analysis(name)
-    steps = {"session": analysis.per_session, "group": analysis.across_sessions}
+    steps = {
+        "session": analysis.per_session,
+        "group": analysis.across_sessions,
+        "measures": analysis.on_measures,
+    }
     return AnalysisInfo(
         name=analysis.name,
         summary=analysis.summary,
@@ -26,6 +30,7 @@ def describe_analysis(name: str) -> AnalysisInfo:
         scopes=[scope for scope, step in steps.items() if step],
         prerequisites=[] if callable(analysis.prerequisites) else list(analysis.prerequisites),
         parameters=analysis.parameters.model_json_schema(),
+        overrides=analysis.overrides.model_json_schema() if analysis.overrides else None,
     )
 
 

@@ -2,14 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from tmsvault.blobs.store import BlobStore, link_or_copy
 from tmsvault.db.derivatives import Derivative
-from tmsvault.derivatives.tasks import Member, Task, declaration_of
+from tmsvault.db.engine import Db
+from tmsvault.derivatives.selections import selected_measures
+from tmsvault.derivatives.tasks import Member, Task
+from tmsvault.derivatives.versions import declaration_of
 from tmsvault.formats.samples import read_samples
 from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.figures import figure_style
@@ -26,13 +31,16 @@ class Computation:
     parameters: Any
     inputs: list[SessionInput]
     is_per_session: bool
+    measures: pd.DataFrame | None = None
 
     def run(self, folder: Path, progress: Callable[[float, str], None]) -> Output:
         """Call the analysis."""
         folder.mkdir()
         output = Output(folder, progress)
         with figure_style():
-            if self.is_per_session and self.analysis.per_session:
+            if self.analysis.on_measures:
+                self.analysis.on_measures(self.measures, self.parameters, output)
+            elif self.is_per_session and self.analysis.per_session:
                 self.analysis.per_session(self.inputs[0], self.parameters, output)
             elif self.analysis.across_sessions:
                 self.analysis.across_sessions(self.inputs, self.parameters, output)
@@ -43,17 +51,22 @@ class Computation:
         return output
 
 
-def load_task(task: Task, blobs: BlobStore, workspace: Path) -> Computation:
+def load_task(db: Db, task: Task, blobs: BlobStore, workspace: Path) -> Computation:
     """Lay out a task's files under ``workspace``."""
     inputs = [
         _session_input(member, blobs, workspace / str(index))
         for index, member in enumerate(task.members)
     ]
-    return Computation(*declaration_of(task.version), inputs, task.session is not None)
+    if task.overrides:
+        inputs = [replace(inputs[0], overrides=task.overrides.decisions)]
+    measures = None
+    if task.is_on_measures and task.selection:
+        measures = selected_measures(db, blobs, task.selection)
+    return Computation(*declaration_of(task.version), inputs, task.session is not None, measures)
 
 
 def _session_input(member: Member, blobs: BlobStore, folder: Path) -> SessionInput:
-    facts = member.facts
+    facts = member.reading.facts
     stored = attached = None
     if facts.signals is not None:
         stored = [

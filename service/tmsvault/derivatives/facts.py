@@ -1,7 +1,11 @@
 """From a session's rows to the facts that one step of an analysis reads."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 
+from tmsvault.blobs.digests import digest_json
+from tmsvault.db.engine import Db
 from tmsvault.db.recordings import CoilPose, Pulse, Recording
 from tmsvault.db.stimulation import Condition, Threshold
 from tmsvault.db.studies import Revision
@@ -19,6 +23,41 @@ from tmsvault_schemas.facts import (
     ThresholdFacts,
 )
 from tmsvault_schemas.vocabulary import Modality
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one step is told of a session."""
+
+    facts: SessionFacts
+
+    @cached_property
+    def digest(self) -> str:
+        """Covers the metadata that is read and, through their digests, the files."""
+        return digest_json(self.facts.model_dump(mode="json", exclude_defaults=True))
+
+    def of_study(self, study: str) -> "Reading":
+        """The same among other studies' sessions, where participant 01 is not one person."""
+        return Reading(
+            self.facts.model_copy(update={"participant": f"{study}/{self.facts.participant}"})
+        )
+
+    def with_clinical(self, clinical: ClinicalFacts) -> "Reading":
+        """The same, with these facts of the participant and the occasion."""
+        return Reading(self.facts.model_copy(update={"clinical": clinical}))
+
+
+def read_session(
+    db: Db, revision: Revision, modalities: Collection[Modality], reads: Collection[Aspect]
+) -> Reading:
+    """A revision's facts. What cannot change is kept in ``db.info``, since pulses load slowly."""
+    fixed = frozenset(reads) - {"clinical"}
+    readings = db.info.setdefault("readings", {})
+    key = (revision.id, frozenset(modalities), fixed)
+    if key not in readings:
+        readings[key] = Reading(session_facts(revision, modalities, fixed))
+    reading: Reading = readings[key]
+    return reading.with_clinical(_clinical(revision)) if "clinical" in reads else reading
 
 
 def session_facts(

@@ -1,96 +1,170 @@
 """The analysis job: find or compute one result, publish it, write the tree."""
 
-from sqlalchemy import select
+from dataclasses import dataclass, replace
+
+from sqlalchemy import select, update
 
 from tmsvault.accounts.audit import audit
+from tmsvault.blobs.store import Blob
 from tmsvault.db.accounts import User
 from tmsvault.db.base import now
 from tmsvault.db.derivatives import Derivative
-from tmsvault.db.engine import Db
+from tmsvault.db.engine import Db, lock_study
 from tmsvault.db.jobs import Job
 from tmsvault.db.studies import Session
-from tmsvault.derivatives.compute import load_task
+from tmsvault.derivatives.arrivals import load_declarations
+from tmsvault.derivatives.compute import Computation, load_task
+from tmsvault.derivatives.defaults import choose_default
+from tmsvault.derivatives.group_tasks import group_task
+from tmsvault.derivatives.order import AnalysisOrder
+from tmsvault.derivatives.overrides import overridden_task, store_override
 from tmsvault.derivatives.provenance import record_provenance
 from tmsvault.derivatives.publish import add_derivative, make_latest
-from tmsvault.derivatives.tasks import Task, declaration_of, group_task, session_task, stored_result
-from tmsvault.derivatives.tree import write_derivative_tree
+from tmsvault.derivatives.selections import has_moved, selection_of, stale_source_warnings
+from tmsvault.derivatives.session_tasks import session_task
+from tmsvault.derivatives.staleness import after_new_result
+from tmsvault.derivatives.tasks import Task, stored_result
+from tmsvault.derivatives.tree import write_dependent_trees, write_derivative_tree
+from tmsvault.derivatives.versions import is_runnable
 from tmsvault.errors import Conflict
 from tmsvault.jobs.context import JobContext
-from tmsvault.studies.studies import sessions_of
 from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.output import Output
+from tmsvault_schemas.derivatives import Provenance
+
+
+@dataclass(frozen=True)
+class _Computed:
+    output: Output
+    files: dict[str, Blob]
+    provenance: Provenance
 
 
 def run(context: JobContext) -> None:
     """Carry out one step. After a crash, it goes on from whichever side of the commit it was."""
-    with context.vault.read() as db:
-        committed = db.get_one(Job, context.job_id).committed
-    if not committed:
-        _find_or_compute(context)
-    with context.vault.read() as db:
-        derivative = db.get_one(Derivative, db.get_one(Job, context.job_id).derivative_id)
-    write_derivative_tree(context.vault, derivative.version_id, derivative.subject)
-
-
-def _find_or_compute(context: JobContext) -> None:
-    vault, started_at = context.vault, now()
+    vault = context.vault
     with vault.read() as db:
         job = db.get_one(Job, context.job_id)
-        task, left_out = _task_of(db, job), _left_out(db, job)
-        user = db.get_one(User, job.user_id).name
+    load_declarations(vault, job.study_id)
+    if not job.committed:
+        job = _find_or_compute(context)
+    with vault.read() as db:
+        derivative = db.get(Derivative, job.derivative_id) if job.derivative_id else None
+        others = [other.study_id for other in derivative.other_studies] if derivative else []
+    if derivative is None:  # It has been withdrawn since.
+        return
+    if others:
+        _recheck_abroad(context, others)
+    if "override" in job.request and job.session_id:
+        write_dependent_trees(vault, job.session_id)
+    else:
+        write_derivative_tree(vault, derivative.version_id, derivative.subject)
+
+
+def _find_or_compute(context: JobContext) -> Job:
+    vault, computation, computed = context.vault, None, None
+    with vault.read() as db:
+        job = db.get_one(Job, context.job_id)
+        task = _task_of(db, job)
         if stored_result(db, task) is None:
-            computation = load_task(task, vault.blobs, context.folder / "inputs")
-        else:
-            computation = None
-        key = task.key
+            user = db.get_one(User, job.user_id).name
+            provenance = record_provenance(task, user=user, started_at=now())
+            computation = load_task(db, task, vault.blobs, context.folder / "inputs")
+        readings = db.info.get("readings", {})
     if computation:
-        context.log(f"Computing {task.version.name} with {task.version.parameters}.")
-        output = computation.run(context.folder / "output", context.progress)
-        output.warnings += left_out
-        files = {path.name: vault.blobs.add(path) for path in sorted(output.folder.iterdir())}
-        for warning in output.warnings:
-            context.log(warning, "warning")
+        with vault.write() as db:
+            noted = job.request | {"key": task.key}
+            db.execute(update(Job).filter_by(id=job.id).values(request=noted))
+        computed = _compute(context, task, computation, provenance)
     with context.commit() as (db, job):
-        derivative = stored_result(db, task)
-        job.cached = derivative is not None
-        if derivative is None:
-            provenance = record_provenance(task, user=user, started_at=started_at)
-            derivative = add_derivative(db, task, output, files, provenance)
-            audit(
-                db, "derivative.add", user_id=job.user_id, study_id=job.study_id, id=derivative.id
-            )
-        job.derivative_id = derivative.id
-        # The session may have been corrected meanwhile. The result is then kept, as stale.
-        present = _present_task(db, job)
-        if present and present.key == key:
-            make_latest(db, derivative)
+        db.info["readings"] = readings
+        _publish(db, job, task, computed)
+    return job
+
+
+def _compute(
+    context: JobContext, task: Task, computation: Computation, provenance: Provenance
+) -> _Computed:
+    context.log(f"Computing {task.version.name} with {task.version.parameters}.")
+    output = computation.run(context.folder / "output", context.progress)
+    output.warnings += task.warnings
+    # A log is not withdrawn with a participant, so it names none but its own.
+    for warning in output.warnings if task.session else []:
+        context.log(warning, "warning")
+    files = {path.name: context.vault.blobs.add(path) for path in sorted(output.folder.iterdir())}
+    return _Computed(output, files, provenance.model_copy(update={"finished_at": now()}))
+
+
+def _publish(db: Db, job: Job, task: Task, computed: _Computed | None) -> None:
+    order = AnalysisOrder.model_validate(job.request)
+    if order.override:
+        store_override(db, job, order)
+    derivative = stored_result(db, task)
+    job.cached = derivative is not None
+    if derivative is None:
+        _check_inputs_remain(db, task, computed)
+        assert computed is not None
+        derivative = add_derivative(db, task, computed.output, computed.files, computed.provenance)
+        audit(db, "derivative.add", user_id=job.user_id, study_id=job.study_id, id=derivative.id)
+    job.derivative_id = derivative.id
+    # The inputs may have changed meanwhile. The result is then kept, as stale.
+    is_fresh = _is_fresh(db, job, task.key)
+    peers = select(Derivative).filter_by(version_id=job.version_id, subject=derivative.subject)
+    shown = db.scalar(peers.filter_by(is_latest=True))
+    if is_fresh or shown is None or shown.stale:
+        make_latest(db, derivative)
+        derivative.stale = not is_fresh
+        choose_default(db, job.study_id, task.version.analysis)
+        if derivative.session_id:
+            after_new_result(db, derivative)
+
+
+def _check_inputs_remain(db: Db, task: Task, computed: _Computed | None) -> None:
+    ids = [member.revision.session_id for member in task.members]
+    ids += list(task.selection.revisions) if task.selection else []
+    if computed is None or any(db.get(Session, session_id) is None for session_id in ids):
+        raise Conflict("A participant was erased while this job ran. Run the analysis again.")
+
+
+def _is_fresh(db: Db, job: Job, key: str) -> bool:
+    present = _present_task(db, job)
+    if present is None or present.key != key or not present.is_complete:
+        return False
+    return not has_moved(db, present, AnalysisOrder.model_validate(job.request).frozen_at)
+
+
+def _recheck_abroad(context: JobContext, study_ids: list[int]) -> None:
+    """A correction in another study, which holds another lock, may have crossed the commit."""
+    with context.vault.write() as db:
+        for study_id in sorted(study_ids):
+            lock_study(db, study_id)
+        job = db.get_one(Job, context.job_id)
+        if job.derivative and not _is_fresh(db, job, job.derivative.key):
+            job.derivative.stale = True
 
 
 def _present_task(db: Db, job: Job) -> Task | None:
     assert job.version is not None
-    if job.session_id is None:
-        return group_task(db, job.version, sessions_of(db, job.study_id))
-    return session_task(db, job.version, db.get_one(Session, job.session_id))
+    if job.session_id is not None:
+        return session_task(db, job.version, db.get_one(Session, job.session_id))
+    order = AnalysisOrder.model_validate(job.request)
+    return group_task(db, job.version, selection_of(db, order.cohort, order.frozen_id))
 
 
 def _task_of(db: Db, job: Job) -> Task:
     assert job.version is not None
-    if declaration_of(job.version)[0].algorithm != job.version.algorithm:
+    if not is_runnable(db, job.version):
         raise Conflict(
             "This worker has another algorithm than the request. Run the analysis again."
         )
+    order = AnalysisOrder.model_validate(job.request)
+    if order.override:
+        return overridden_task(db, job, order)
     task = _present_task(db, job)
     if task is None:
         raise Conflict("The session changed while this job waited. Run the analysis again.")
+    if task.is_on_measures and task.selection:
+        return replace(task, warnings=stale_source_warnings(db, task.selection))
     if not task.members:
         raise AnalysisError("No session has a result to build on. See the run's other jobs.")
     return task
-
-
-def _left_out(db: Db, job: Job) -> list[str]:
-    """For the step across sessions, a warning for each session that it had to do without."""
-    if job.session_id is not None:
-        return []
-    lost = select(Job.title, Job.status).where(
-        Job.run_id == job.run_id, Job.status.in_(("failed", "cancelled"))
-    )
-    return [f"Left out: {title} ({status})." for title, status in db.execute(lost.order_by(Job.id))]

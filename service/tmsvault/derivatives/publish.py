@@ -6,9 +6,16 @@ from collections.abc import Mapping
 from sqlalchemy import func, select, update
 
 from tmsvault.blobs.store import Blob
-from tmsvault.db.derivatives import Derivative, DerivativeFile, DerivativeInput, MeasureRow
+from tmsvault.db.derivatives import (
+    Derivative,
+    DerivativeFile,
+    DerivativeInput,
+    DerivativeStudy,
+    MeasureRow,
+)
 from tmsvault.db.engine import Db
-from tmsvault.derivatives.tasks import Task, declaration_of
+from tmsvault.derivatives.tasks import Task
+from tmsvault.derivatives.versions import declaration_of
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.derivatives import Provenance
 
@@ -19,13 +26,16 @@ def add_derivative(
     """Store a result as the next revision for its subject. It is stale until ``make_latest``."""
     same_subject = {"version_id": task.version.id, "subject": task.subject}
     newest = db.scalar(select(func.max(Derivative.revision)).filter_by(**same_subject))
-    inputs = [DerivativeInput(revision_id=member.revision.id) for member in task.members]
-    inputs += [DerivativeInput(source_id=d.id) for m in task.members for d in m.results.values()]
+    selection = task.selection
+    others = selection.study_ids - {task.version.study_id} if selection else frozenset()
     derivative = Derivative(
         # The letter keeps a spreadsheet from reading an id such as 12e3 as a number.
         id=f"d{secrets.token_hex(6)}",
         **same_subject,
         session_id=task.session and task.session.id,
+        cohort=selection and selection.cohort,
+        frozen_id=selection and selection.frozen_id,
+        other_studies=[DerivativeStudy(study_id=study_id) for study_id in sorted(others)],
         revision=(newest or 0) + 1,
         key=task.key,
         is_latest=False,
@@ -37,12 +47,25 @@ def add_derivative(
             DerivativeFile(name=name, digest=blob.digest, size_bytes=blob.size_bytes)
             for name, blob in files.items()
         ],
-        inputs=inputs,
+        inputs=_edges(task),
         measures=[MeasureRow(**measure.model_dump()) for measure in output.measures],
     )
     db.add(derivative)
     db.flush()
     return derivative
+
+
+def _edges(task: Task) -> list[DerivativeInput]:
+    if task.is_on_measures and task.selection:
+        edges = [DerivativeInput(revision_id=one) for one in task.selection.revisions.values()]
+        return edges + [DerivativeInput(source_id=one) for one in sorted(task.selection.source_ids)]
+    edges = []
+    for member in task.members:
+        clinical = member.reading.facts.clinical
+        read = clinical.model_dump(mode="json") if clinical else None
+        edges.append(DerivativeInput(revision_id=member.revision.id, clinical=read))
+        edges += [DerivativeInput(source_id=source.id) for source in member.results.values()]
+    return edges
 
 
 def make_latest(db: Db, derivative: Derivative) -> None:

@@ -1,17 +1,27 @@
 """Looking at stored results, and fetching their files."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
-from sqlalchemy import select
+from sqlalchemy import Select, select
+from sqlalchemy.orm import selectinload
 
-from tmsvault.accounts.access import Caller, open_study, require
+from tmsvault.accounts.access import Action, Caller, may, open_study, permitted_studies, require
 from tmsvault.accounts.audit import audit
 from tmsvault.bids.derivatives import file_name
-from tmsvault.db.derivatives import Derivative, Version
+from tmsvault.db.derivatives import Derivative, Version, holds_only
 from tmsvault.db.engine import Db
+from tmsvault.db.provenance import WithdrawnDerivative
+from tmsvault.db.studies import Participant, Session
 from tmsvault.errors import NotFound
 from tmsvault.vault import Vault
-from tmsvault_schemas.derivatives import DerivativeInfo, DerivativeSummary, FileInfo
+from tmsvault_schemas.derivatives import (
+    DerivativeFilter,
+    DerivativeInfo,
+    DerivativeSummary,
+    FileInfo,
+)
+from tmsvault_schemas.measures import Measure
 from tmsvault_schemas.pages import Page
 
 
@@ -26,20 +36,44 @@ def summarise(derivative: Derivative) -> DerivativeSummary:
         study=version.study.name,
         participant=session and session.participant.name,
         session=session and session.name,
+        cohort=derivative.cohort,
+        latest=derivative.is_latest,
         stale=derivative.stale,
         warnings=derivative.warnings,
         created_at=derivative.created_at,
     )
 
 
-def open_derivative(db: Db, caller: Caller, derivative_id: str) -> Derivative:
-    """A result by id, if the caller may read its study."""
-    derivative = db.get(Derivative, derivative_id)
-    missing = f'There is no derivative "{derivative_id}". List them with `tmsvault derivatives`.'
-    require(
-        db, caller, "read", derivative.version.study_id if derivative else None, missing=missing
+def may_read(db: Db, caller: Caller, study_ids: Iterable[int]) -> bool:
+    """Whether the caller may read every one of some studies."""
+    return all(may(db, caller, "read", study_id) for study_id in study_ids)
+
+
+def readable_results(caller: Caller) -> Select[Derivative]:
+    """The results of which the caller may read every study, joined to their versions."""
+    studies = permitted_studies(caller, "read")
+    return (
+        select(Derivative).join(Version).where(Version.study_id.in_(studies), holds_only(studies))
     )
-    assert derivative is not None
+
+
+def open_derivative(
+    db: Db, caller: Caller, derivative_id: str, action: Action = "read"
+) -> Derivative:
+    """A result by id, if the caller may act in its study and read all others that it holds."""
+    missing = f'There is no derivative "{derivative_id}". List them with `tmsvault derivatives`.'
+    if marker := db.get(WithdrawnDerivative, derivative_id):
+        require(
+            db, caller, "read", db.get_one(Version, marker.version_id).study_id, missing=missing
+        )
+        raise NotFound(
+            f"Derivative {derivative_id} was withdrawn on {marker.withdrawn_at:%Y-%m-%d}: it held "
+            "the data of a participant who has been erased. Run the analysis again."
+        )
+    derivative = db.get(Derivative, derivative_id)
+    if not derivative or not may_read(db, caller, (s.study_id for s in derivative.other_studies)):
+        raise NotFound(missing)
+    require(db, caller, action, derivative.version.study_id, missing=missing)
     return derivative
 
 
@@ -48,20 +82,39 @@ def list_derivatives(
     caller: Caller,
     *,
     study: str,
-    analysis: str | None,
-    cursor: str | None,
-    limit: int,
+    only: DerivativeFilter | None = None,
+    cursor: str | None = None,
+    limit: int = 1000,
 ) -> Page[DerivativeSummary]:
-    """A study's results, of every version and revision."""
+    """A study's results: by default of every version and revision."""
     with vault.read() as db:
         study_id = open_study(db, caller, "read", study).id
-        query = select(Derivative).join(Version).where(Version.study_id == study_id)
-        if analysis is not None:
-            query = query.where(Version.analysis == analysis)
-        query = query.where(Derivative.id > (cursor or "")).order_by(Derivative.id)
-        found = db.scalars(query.limit(limit + 1)).all()
+        query = _filtered(readable_results(caller), only or DerivativeFilter())
+        query = query.where(Version.study_id == study_id, Derivative.id > (cursor or ""))
+        query = query.options(selectinload(Derivative.session).selectinload(Session.participant))
+        found = db.scalars(query.order_by(Derivative.id).limit(limit + 1)).all()
         next_cursor = found[limit - 1].id if len(found) > limit else None
         return Page(items=[summarise(row) for row in found[:limit]], next_cursor=next_cursor)
+
+
+def _filtered(query: Select[Derivative], only: DerivativeFilter) -> Select[Derivative]:
+    query = query.outerjoin(Session, Session.id == Derivative.session_id).outerjoin(Participant)
+    wanted = (
+        (Version.analysis, only.analysis),
+        (Version.number, only.version),
+        (Participant.name, only.participant),
+        (Session.name, only.session),
+        (Derivative.is_latest, only.latest or None),
+        (Derivative.stale, only.stale),
+    )
+    return query.where(*(column == value for column, value in wanted if value is not None))
+
+
+def derivative_measures(vault: Vault, caller: Caller, derivative_id: str) -> list[Measure]:
+    """A result's measures, whether or not it is the latest."""
+    with vault.read() as db:
+        rows = open_derivative(db, caller, derivative_id).measures
+        return [Measure.model_validate(row) for row in rows]
 
 
 def describe_derivative(vault: Vault, caller: Caller, derivative_id: str) -> DerivativeInfo:

@@ -1,25 +1,31 @@
 """Runs: a request for an analysis becomes one job per session and step."""
 
-from dataclasses import dataclass, field
-
 from sqlalchemy import select
 
-from tmsvault.accounts.access import Caller, open_study, require
+from tmsvault.accounts.access import Caller, may, open_study, permitted_studies, require
 from tmsvault.accounts.audit import audit
-from tmsvault.db.base import now
-from tmsvault.db.derivatives import Derivative, Version
+from tmsvault.db.derivatives import Version
 from tmsvault.db.engine import Db, lock_study
 from tmsvault.db.jobs import Job, Run
-from tmsvault.db.recordings import Pulse
 from tmsvault.db.studies import Session
 from tmsvault.derivatives.catalog import find_analysis
-from tmsvault.derivatives.results import summarise
-from tmsvault.derivatives.tasks import declaration_of, group_task, session_task, stored_result
-from tmsvault.derivatives.versions import resolve_version, upstream_versions
-from tmsvault.errors import Invalid, NotFound
+from tmsvault.derivatives.defaults import choose_default
+from tmsvault.derivatives.group_tasks import awaits, group_sessions, session_steps
+from tmsvault.derivatives.order import AnalysisOrder
+from tmsvault.derivatives.planner import Planner
+from tmsvault.derivatives.results import may_read, summarise
+from tmsvault.derivatives.selections import freeze_input, selection_of
+from tmsvault.derivatives.session_tasks import has_signals
+from tmsvault.derivatives.tasks import Selection
+from tmsvault.derivatives.versions import (
+    borrow_version,
+    declaration_of,
+    lineage_of,
+    own_parameters,
+    resolve_version,
+)
+from tmsvault.errors import Conflict, Forbidden, Invalid, NotFound
 from tmsvault.jobs.jobs import job_info
-from tmsvault.jobs.lifecycle import submit
-from tmsvault.studies.studies import sessions_of
 from tmsvault.vault import Vault
 from tmsvault_schemas.derivatives import RunDerivative, RunInfo, RunRequest
 from tmsvault_schemas.problems import choices_remedy
@@ -29,28 +35,62 @@ from tmsvault_schemas.vocabulary import UNFINISHED
 def start_run(vault: Vault, caller: Caller, *, study: str, request: RunRequest) -> RunInfo:
     """Queue an analysis with its missing prerequisites. What is stored is not computed again."""
     analysis = find_analysis(request.analysis)
+    has_group_step = bool(analysis.across_sessions or analysis.on_measures)
     is_partial = bool(request.participants or request.sessions)
-    if is_partial and not analysis.per_session:
-        raise Invalid(f"{analysis.name} works on a whole study. Name no participants or sessions.")
+    if is_partial and (request.cohort or not analysis.per_session):
+        whole = (
+            "A cohort is taken whole" if request.cohort else f"{analysis.name} takes a whole study"
+        )
+        raise Invalid(f"{whole}. Name no participants or sessions.")
+    if request.cohort and not has_group_step:
+        raise Invalid(f"{analysis.name} has no step across sessions. Run it without a cohort.")
+    parameters = own_parameters(analysis, request.parameters)
+    with vault.read() as db:
+        home = open_study(db, caller, "analyse", study)
+    order = freeze_input(vault, caller, home.name, (analysis, parameters), request.cohort)
     with vault.write() as db:
-        study_id = open_study(db, caller, "analyse", study).id
-        lock_study(db, study_id)
-        version = resolve_version(db, study_id, analysis.name, request.parameters)
-        run = Run(version=version, user_id=caller.user_id)
-        db.add(run)
-        db.flush()
-        planner = _Planner(vault, db, run)
-        sessions = _chosen(sessions_of(db, study_id), request)
-        for session in sessions:
-            for step in [version] if analysis.per_session else upstream_versions(db, version):
-                planner.session_job(step, session)
-        if not any(planner.jobs.values()):
-            signals = " or ".join(analysis.modalities).upper()
-            raise Invalid(f"{analysis.name} needs {signals}, and no session has any. Upload one.")
-        if analysis.across_sessions and not is_partial:
-            planner.group_job(version, sessions)
-        audit(db, "run.start", user_id=caller.user_id, study_id=study_id, version=version.name)
+        selection = selection_of(db, order.cohort, order.frozen_id)
+        lock_studies(db, home.id, [selection])
+        version = resolve_version(db, home.id, analysis.name, request.parameters)
+        for step in lineage_of(db, version):  # A borrowed version has become the study's own.
+            choose_default(db, home.id, step.analysis)
+        planner = Planner(vault, db, caller.user_id)
+        run = planner.open_run(version)
+        if not analysis.on_measures:
+            sessions = _chosen(group_sessions(db, version, selection), request)
+            plan_sessions(planner, caller, version, sessions)
+            _check_some_fit(planner, version, sessions)
+        if has_group_step and not is_partial:
+            planner.group_job(version, order, selection)
+        audit(db, "run.start", user_id=caller.user_id, study_id=home.id, version=version.name)
     return describe_run(vault, caller, run.id)
+
+
+def lock_studies(db: Db, home_id: int, selections: list[Selection | None]) -> None:
+    """Lock a study and those of its cohorts, always in one order."""
+    others = {study_id for found in selections if found for study_id in found.study_ids}
+    for study_id in sorted({home_id} | others):
+        lock_study(db, study_id)
+
+
+def plan_sessions(
+    planner: Planner, caller: Caller, version: Version, sessions: list[Session]
+) -> None:
+    """Add each session's jobs. Another study's session gets only those that it lacks, there."""
+    db = planner.db
+    for session in sessions:
+        study = session.participant.study
+        if study.id != version.study_id:
+            if not awaits(db, version, session):
+                continue
+            if not may(db, caller, "analyse", study.id):
+                names = " and ".join(step.analysis for step in session_steps(db, version))
+                raise Forbidden(
+                    f"{study.name} lacks results of {names} with these parameters, and you may not "
+                    "analyse there. Ask one of its analysts to run them, or narrow the cohort."
+                )
+        for step in session_steps(db, version):
+            planner.session_job(borrow_version(db, step, study.id), session)
 
 
 def describe_run(vault: Vault, caller: Caller, run_id: int) -> RunInfo:
@@ -59,9 +99,13 @@ def describe_run(vault: Vault, caller: Caller, run_id: int) -> RunInfo:
         run, missing = db.get(Run, run_id), f"There is no run {run_id}."
         require(db, caller, "read", run.version.study_id if run else None, missing=missing)
         assert run is not None
+        readable = select(Job).where(
+            Job.run_id == run_id, Job.study_id.in_(permitted_studies(caller, "read"))
+        )
+        jobs = [job for job in db.scalars(readable.order_by(Job.id)) if _shows(db, caller, job)]
         results = [
             RunDerivative(**summarise(job.derivative).model_dump(), cached=job.cached)
-            for job in run.jobs
+            for job in jobs
             if job.derivative and job.status == "succeeded"
         ]
         return RunInfo(
@@ -72,8 +116,30 @@ def describe_run(vault: Vault, caller: Caller, run_id: int) -> RunInfo:
             finished=not any(job.status in UNFINISHED for job in run.jobs),
             derivatives=[found for found in results if found.analysis == run.version.analysis],
             prerequisites=[found for found in results if found.analysis != run.version.analysis],
-            jobs=[job_info(job) for job in run.jobs],
+            jobs=[job_info(job) for job in jobs],
         )
+
+
+def _shows(db: Db, caller: Caller, job: Job) -> bool:
+    if not job.is_private:
+        return True
+    try:
+        selection = selection_of(db, None, AnalysisOrder.model_validate(job.request).frozen_id)
+    except Conflict:  # The cohort has been withdrawn.
+        return job.user_id == caller.user_id
+    return selection is not None and may_read(db, caller, selection.study_ids)
+
+
+def _check_some_fit(planner: Planner, version: Version, sessions: list[Session]) -> None:
+    db, analysis = planner.db, declaration_of(version)[0]
+    is_at_home = all(session.participant.study_id == version.study_id for session in sessions)
+    if is_at_home and session_steps(db, version):
+        fits = bool(planner.jobs)
+    else:
+        fits = any(has_signals(db, version, session) for session in sessions)
+    if not fits:
+        signals = " or ".join(analysis.modalities).upper()
+        raise Invalid(f"{analysis.name} needs {signals}, and no session has any. Upload one.")
 
 
 def _chosen(sessions: list[Session], request: RunRequest) -> list[Session]:
@@ -82,69 +148,14 @@ def _chosen(sessions: list[Session], request: RunRequest) -> list[Session]:
         ("session", request.sessions, {session.name for session in sessions}),
     ):
         for name in sorted(set(wanted) - known):
-            raise NotFound(f'There is no {kind} "{name}". {choices_remedy(name, sorted(known))}')
-    return [
+            remedy = choices_remedy(name, sorted(known))
+            raise NotFound(f'There is no {kind} "{name}". {remedy}')
+    chosen = [
         session
         for session in sessions
         if (not request.participants or session.participant.name in request.participants)
         and (not request.sessions or session.name in request.sessions)
     ]
-
-
-@dataclass
-class _Planner:
-    vault: Vault
-    db: Db
-    run: Run
-    jobs: dict[tuple[int, int], Job | None] = field(default_factory=dict)
-
-    def session_job(self, version: Version, session: Session) -> Job | None:
-        """The job for one session, after those it needs. None if it lacks the signals."""
-        if (version.id, session.id) not in self.jobs:
-            self.jobs[version.id, session.id] = self._plan(version, session)
-        return self.jobs[version.id, session.id]
-
-    def group_job(self, version: Version, sessions: list[Session]) -> None:
-        """The job across sessions. It waits for all the others, however they end."""
-        earlier = [job for job in self.jobs.values() if job]
-        job = self._job(version, None, f"{version.name} across sessions")
-        settled = all(other.status == "succeeded" for other in earlier)
-        stored = stored_result(self.db, group_task(self.db, version, sessions)) if settled else None
-        self._add(job, stored, needs=[], after=earlier)
-
-    def _plan(self, version: Version, session: Session) -> Job | None:
-        columns = {"eeg": Pulse.eeg_recording_id, "emg": Pulse.emg_recording_id}
-        pulses = select(Pulse.id).where(Pulse.revision_id == session.current.id).limit(1)
-        modalities = declaration_of(version)[0].modalities
-        if not any(self.db.scalar(pulses.where(columns[m].is_not(None))) for m in modalities):
-            return None
-        needs = [self.session_job(step, session) for step in upstream_versions(self.db, version)]
-        if None in needs:
-            return None
-        title = f"{version.name} of participant {session.participant.name}, session {session.name}"
-        stored = stored_result(self.db, session_task(self.db, version, session))
-        job = self._job(version, session.id, title)
-        return self._add(job, stored, needs=list(filter(None, needs)), after=[])
-
-    def _job(self, version: Version, session_id: int | None, title: str) -> Job:
-        return Job(
-            kind="analysis",
-            title=title,
-            study_id=version.study_id,
-            user_id=self.run.user_id,
-            run_id=self.run.id,
-            version_id=version.id,
-            session_id=session_id,
-        )
-
-    def _add(self, job: Job, stored: Derivative | None, needs: list[Job], after: list[Job]) -> Job:
-        if stored is not None and not stored.stale:
-            job.status, job.progress, job.finished_at = "succeeded", 1.0, now()
-            job.derivative_id, job.cached, job.committed = stored.id, True, True
-            self.db.add(job)
-            self.db.flush()
-            return job
-        # Behind another run's job for the same result, this one will find it stored.
-        twins = select(Job).filter_by(version_id=job.version_id, session_id=job.session_id)
-        running = self.db.scalars(twins.where(Job.status.in_(UNFINISHED))).all()
-        return submit(self.vault, self.db, job, needs=needs, after=[*after, *running])
+    if sessions and not chosen:
+        raise NotFound("None of these participants has one of these sessions. Check the ids.")
+    return chosen

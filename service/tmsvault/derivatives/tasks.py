@@ -1,8 +1,7 @@
 """A task: one result to be had, with all that goes into it and hence its key."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from sqlalchemy import select
 
@@ -10,10 +9,9 @@ from tmsvault.blobs.digests import digest_json
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db
 from tmsvault.db.studies import Revision, Session
-from tmsvault.derivatives.facts import session_facts
-from tmsvault.derivatives.versions import upstream_versions
-from tmsvault_analysis.declaration import Analysis, given, load_analysis
-from tmsvault_schemas.facts import SessionFacts
+from tmsvault.derivatives.facts import Reading
+from tmsvault_schemas.derivatives import OverrideInfo
+from tmsvault_schemas.labels import bids_label
 
 STUDY_SUBJECT = "study"
 
@@ -23,42 +21,65 @@ class Member:
     """One session's part in a task."""
 
     revision: Revision
-    facts: SessionFacts
+    reading: Reading
     results: dict[str, Derivative]
 
-    @cached_property
-    def facts_digest(self) -> str:
-        """Covers the metadata that is read and, through their digests, the files."""
-        return digest_json(self.facts.model_dump(mode="json", exclude_defaults=True))
+
+@dataclass(frozen=True)
+class Selection:
+    """The frozen rows that a step across sessions works on."""
+
+    cohort: str | None
+    """The name or id that was asked for. None stands for the study's own measures."""
+    frozen_id: str
+    digest: str
+    study_ids: frozenset[int]
+    revisions: dict[int, int]
+    """From each session's id to that of its revision at the time."""
+    source_ids: frozenset[str]
 
 
 @dataclass(frozen=True)
 class Task:
-    """One step of one version: on a session, or across sessions."""
+    """One step of one version: on a session, across sessions, or on measures."""
 
     version: Version
     session: Session | None
     members: list[Member]
+    overrides: OverrideInfo | None = None
+    selection: Selection | None = None
+    is_on_measures: bool = False
+    is_complete: bool = True
+    """False while something that belongs in it is still to be computed."""
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def subject(self) -> str:
         """What the result is of."""
-        return f"session-{self.session.id}" if self.session else STUDY_SUBJECT
+        if self.session:
+            return f"session-{self.session.id}"
+        if self.selection is None or (cohort := self.selection.cohort) is None:
+            return STUDY_SUBJECT
+        # Two names can have one label.
+        return f"cohort-{bids_label(cohort)[:24]}-{digest_json(cohort)[:8]}"
+
+    @cached_property
+    def inputs_key(self) -> str:
+        """The digest of all but a person's decisions. Earlier results count by their own keys."""
+        inputs: list[object] = [
+            [member.reading.digest, {name: found.key for name, found in member.results.items()}]
+            for member in self.members
+        ]
+        if self.is_on_measures and self.selection:
+            inputs = [self.selection.digest]
+        return digest_json([self.version.digest, None if self.session else self.subject, inputs])
 
     @cached_property
     def key(self) -> str:
-        """The digest of all that makes the result. Earlier results count by their own keys."""
-        inputs = [
-            [member.facts_digest, {name: found.key for name, found in member.results.items()}]
-            for member in self.members
-        ]
-        return digest_json([self.version.digest, self.session is None, inputs])
-
-
-def declaration_of(version: Version) -> tuple[Analysis[Any], Any]:
-    """A version's analysis, and its parameters as their model."""
-    analysis = load_analysis(version.analysis)
-    return analysis, analysis.parameters.model_validate(version.parameters)
+        """The digest of all that makes the result."""
+        if self.overrides is None:
+            return self.inputs_key
+        return digest_json([self.inputs_key, self.overrides.decisions])
 
 
 def stored_result(db: Db, task: Task | None) -> Derivative | None:
@@ -66,32 +87,3 @@ def stored_result(db: Db, task: Task | None) -> Derivative | None:
     if task is None:
         return None
     return db.scalar(select(Derivative).filter_by(version_id=task.version.id, key=task.key))
-
-
-def session_task(db: Db, version: Version, session: Session) -> Task | None:
-    """The task for a session as it now stands; None while a prerequisite has no result for it."""
-    analysis, parameters = declaration_of(version)
-    results = _current_results(db, upstream_versions(db, version), session)
-    if len(results) < len(version.upstream):
-        return None
-    facts = session_facts(session.current, analysis.modalities, given(analysis.reads, parameters))
-    return Task(version, session, [Member(session.current, facts, results)])
-
-
-def group_task(db: Db, version: Version, sessions: list[Session]) -> Task:
-    """The task across those of the sessions that have something to bring."""
-    analysis, parameters = declaration_of(version)
-    sources = upstream_versions(db, version) + ([version] if analysis.per_session else [])
-    members = []
-    for session in sessions:
-        results = _current_results(db, sources, session)
-        if (version.analysis in results) if analysis.per_session else (results or not sources):
-            reads = given(analysis.reads_across, parameters)
-            facts = session_facts(session.current, analysis.modalities, reads)
-            members.append(Member(session.current, facts, results))
-    return Task(version, None, members)
-
-
-def _current_results(db: Db, versions: list[Version], session: Session) -> dict[str, Derivative]:
-    found = {v.analysis: stored_result(db, session_task(db, v, session)) for v in versions}
-    return {name: derivative for name, derivative in found.items() if derivative}

@@ -1,40 +1,100 @@
 """Bring a derivative's BIDS folder up to date with SQL. Doing it twice is harmless."""
 
-from sqlalchemy import select
+from sqlalchemy import exists, select
+from sqlalchemy.orm import aliased
 
 from tmsvault.bids.derivatives import (
     derivative_files,
     derivative_folder,
+    record_paths,
     version_files,
     version_folder,
 )
 from tmsvault.bids.sessions import signal_path
 from tmsvault.bids.tree import Listing, write_listing
-from tmsvault.db.derivatives import Derivative, DerivativeFile, Version
+from tmsvault.blobs.store import remove
+from tmsvault.db.derivatives import (
+    Derivative,
+    DerivativeFile,
+    DerivativeInput,
+    DerivativeStudy,
+    Version,
+)
 from tmsvault.db.engine import Db
-from tmsvault.db.studies import Revision
+from tmsvault.db.studies import Revision, Session
 from tmsvault.derivatives.versions import upstream_versions
 from tmsvault.vault import Vault
 
+# Whoever has a study's folder has all that is in it, so other studies' data stay out.
+_IS_OWN = ~exists().where(DerivativeStudy.derivative_id == Derivative.id)
+_IS_SHOWN = Derivative.is_latest & _IS_OWN
+
 
 def write_derivative_tree(vault: Vault, version_id: int, subject: str) -> None:
-    """Write the latest result of a version for a subject."""
+    """Write the latest result of a version for a subject, or clear its place if there is none."""
     with vault.lock(f"version-{version_id}"), vault.read() as db:
         version = db.get_one(Version, version_id)
-        latest = select(Derivative).filter_by(
-            version_id=version_id, subject=subject, is_latest=True
-        )
-        if derivative := db.scalar(latest):
-            root = vault.studies / version.study.name / version_folder(version)
+        root = vault.studies / version.study.name / version_folder(version)
+        revisions = select(Derivative).filter_by(version_id=version_id, subject=subject)
+        if derivative := db.scalar(revisions.where(_IS_SHOWN)):
             listing = version_listing(db, version) | derivative_listing(db, derivative)
             write_listing(root, listing, vault.blobs, owns=derivative_folder(derivative))
+        elif former := db.scalar(revisions.limit(1)):
+            for path in (derivative_folder(former), *record_paths(former)):
+                remove(root / path)
+
+
+def write_dependent_trees(vault: Vault, session_id: int) -> None:
+    """Write every result that a change to a session can have replaced by an earlier one."""
+    with vault.read() as db:
+        study_id = db.get_one(Session, session_id).participant.study_id
+        touched = (Derivative.session_id == session_id) | Derivative.session_id.is_(None)
+        places = select(Derivative.version_id, Derivative.subject).join(Version).distinct()
+        found = db.execute(places.where(Version.study_id == study_id, touched)).all()
+    for version_id, subject in found:
+        write_derivative_tree(vault, version_id, subject)
+
+
+def derivative_trees(db: Db, study_id: int) -> dict[str, Listing]:
+    """What belongs in each version's folder, by that folder's path from the study's root."""
+    versions = db.scalars(select(Version).filter_by(study_id=study_id)).all()
+    listings = {version_folder(version): _whole_listing(db, version) for version in versions}
+    return {folder: listing for folder, listing in listings.items() if listing}
+
+
+def rebuild_derivative_trees(vault: Vault, study_id: int) -> None:
+    """Write each version's folder of a study, and remove all else that is in it."""
+    with vault.read() as db:
+        version_ids = db.scalars(select(Version.id).filter_by(study_id=study_id)).all()
+    for version_id in version_ids:
+        with vault.lock(f"version-{version_id}"), vault.read() as db:
+            version = db.get_one(Version, version_id)
+            root = vault.studies / version.study.name / version_folder(version)
+            if listing := _whole_listing(db, version):
+                write_listing(root, listing, vault.blobs, owns=".")
+            else:
+                remove(root)
+
+
+def _whole_listing(db: Db, version: Version) -> Listing:
+    listing: Listing = {}
+    for result in db.scalars(select(Derivative).filter_by(version_id=version.id).where(_IS_SHOWN)):
+        listing |= derivative_listing(db, result)
+    return listing and version_listing(db, version) | listing
 
 
 def version_listing(db: Db, version: Version) -> Listing:
     """The files at the root of a version's dataset."""
     names = select(DerivativeFile.name).join(Derivative).where(Derivative.version_id == version.id)
+    names = names.where(_IS_OWN)
     file_names = [*db.scalars(names.distinct()), "provenance.json"]
-    return version_files(version, upstream_versions(db, version), file_names)
+    source = aliased(Derivative)
+    read = select(source.version_id).join(DerivativeInput, DerivativeInput.source_id == source.id)
+    read = read.join(Derivative, Derivative.id == DerivativeInput.derivative_id)
+    read = read.where(Derivative.version_id == version.id, Derivative.frozen_id.is_not(None))
+    linked = select(Version).where(Version.id.in_(read), Version.id != version.id)
+    measured = db.scalars(linked.filter_by(study_id=version.study_id).order_by(Version.id))
+    return version_files(version, [*upstream_versions(db, version), *measured], file_names)
 
 
 def derivative_listing(db: Db, derivative: Derivative) -> Listing:

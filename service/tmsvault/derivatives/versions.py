@@ -4,21 +4,40 @@ from collections.abc import Mapping
 from typing import Any
 
 from pydantic import ValidationError
-from sqlalchemy import func, select
+from sqlalchemy import exists, func, select
 
 from tmsvault.blobs.digests import digest_json
 from tmsvault.db.derivatives import Version
 from tmsvault.db.engine import Db
+from tmsvault.db.jobs import Job
 from tmsvault.derivatives.catalog import find_analysis
 from tmsvault.errors import Invalid, NotFound
-from tmsvault_analysis.declaration import Analysis, analysis_names, given
+from tmsvault_analysis.declaration import Analysis, analysis_names, given, load_analysis
 from tmsvault_schemas.problems import validation_problems
+from tmsvault_schemas.vocabulary import UNFINISHED
 
 
-def default_version(db: Db, study_id: int, analysis: str) -> Version | None:
-    """The pinned version, or else the newest."""
-    versions = select(Version).filter_by(study_id=study_id, analysis=analysis)
-    return db.scalar(versions.order_by(Version.is_pinned.desc(), Version.number.desc()).limit(1))
+def declaration_of(version: Version) -> tuple[Analysis[Any], Any]:
+    """A version's analysis, and its parameters as their model."""
+    analysis = load_analysis(version.analysis)
+    return analysis, analysis.parameters.model_validate(version.parameters)
+
+
+def is_declared(db: Db, version: Version) -> bool:
+    """Whether this release still knows a version's analyses, and takes their parameters."""
+    try:
+        for step in lineage_of(db, version):
+            declaration_of(step)
+    except (KeyError, ValidationError):
+        return False
+    return True
+
+
+def is_runnable(db: Db, version: Version) -> bool:
+    """Whether this release has the very algorithms of a version and its prerequisites."""
+    return is_declared(db, version) and all(
+        load_analysis(step.analysis).algorithm == step.algorithm for step in lineage_of(db, version)
+    )
 
 
 def upstream_versions(db: Db, version: Version) -> list[Version]:
@@ -26,13 +45,41 @@ def upstream_versions(db: Db, version: Version) -> list[Version]:
     return [db.get_one(Version, version_id) for version_id in version.upstream.values()]
 
 
+def required_versions(db: Db, version: Version) -> list[Version]:
+    """Those of them without whose result a session has none."""
+    analysis, parameters = declaration_of(version)
+    required = given(analysis.prerequisites, parameters)
+    return [source for source in upstream_versions(db, version) if source.analysis in required]
+
+
+def lineage_of(db: Db, version: Version) -> list[Version]:
+    """All the versions that one builds on, and last itself."""
+    earlier = [step for source in upstream_versions(db, version) for step in lineage_of(db, source)]
+    return [*earlier, version]
+
+
+def same_version(db: Db, version: Version, study_id: int) -> Version | None:
+    """A study's version with the same algorithms and parameters, whatever its number there."""
+    if version.study_id == study_id:
+        return version
+    return db.scalar(select(Version).filter_by(study_id=study_id, digest=version.digest))
+
+
+def working_version(db: Db, study_id: int, analysis: str) -> Version | None:
+    """The version to build on: the default, or a newer one whose first results are on their way."""
+    is_coming = exists().where(Job.version_id == Version.id, Job.status.in_(UNFINISHED))
+    versions = select(Version).filter_by(study_id=study_id, analysis=analysis)
+    usable = versions.where(Version.is_default | (is_coming & ~Version.is_borrowed))
+    return db.scalar(usable.order_by(Version.is_pinned.desc(), Version.number.desc()).limit(1))
+
+
 def resolve_version(db: Db, study_id: int, name: str, asked: Mapping[str, Any]) -> Version:
     """The version that a request means, made if it is new. Hold the study's lock."""
     analysis = find_analysis(name)
-    others = set(analysis_names()) - set(analysis.parameters.model_fields)
-    parameters = _validated(analysis, {key: asked[key] for key in asked if key not in others})
+    parameters = own_parameters(analysis, asked)
     prerequisites = given(analysis.prerequisites, parameters)
-    if unused := sorted(set(asked) & others - set(prerequisites)):
+    prerequisites += given(analysis.optional_prerequisites, parameters)
+    if unused := sorted(set(asked) & _other_analyses(analysis) - set(prerequisites)):
         raise Invalid(f"{name} does not use {unused[0]}. Remove the parameters for it.")
     upstream = {key: _prerequisite(db, study_id, key, asked.get(key)) for key in prerequisites}
     resolved = parameters.model_dump(mode="json")
@@ -40,24 +87,53 @@ def resolve_version(db: Db, study_id: int, name: str, asked: Mapping[str, Any]) 
     digest = digest_json([name, analysis.algorithm, resolved, digests])
     version = db.scalar(select(Version).filter_by(study_id=study_id, digest=digest))
     if version is None:
-        newest = select(func.max(Version.number)).filter_by(study_id=study_id, analysis=name)
         version = Version(
             study_id=study_id,
             analysis=name,
-            number=(db.scalar(newest) or 0) + 1,
             algorithm=analysis.algorithm,
             parameters=resolved,
             upstream={key: found.id for key, found in upstream.items()},
             digest=digest,
         )
-        db.add(version)
-        db.flush()
+        _add_as_newest(db, version)
+    version.is_borrowed = False
     return version
 
 
-def _validated(analysis: Analysis[Any], asked: Mapping[str, Any]) -> Any:
+def borrow_version(db: Db, version: Version, study_id: int) -> Version:
+    """The same version in another study, made there if need be. Hold that study's lock."""
+    if found := same_version(db, version, study_id):
+        return found
+    sources = upstream_versions(db, version)
+    copy = Version(
+        study_id=study_id,
+        analysis=version.analysis,
+        algorithm=version.algorithm,
+        parameters=version.parameters,
+        upstream={step.analysis: borrow_version(db, step, study_id).id for step in sources},
+        digest=version.digest,
+        is_borrowed=True,
+    )
+    return _add_as_newest(db, copy)
+
+
+def _add_as_newest(db: Db, version: Version) -> Version:
+    peers = {"study_id": version.study_id, "analysis": version.analysis}
+    version.number = (db.scalar(select(func.max(Version.number)).filter_by(**peers)) or 0) + 1
+    db.add(version)
+    db.flush()
+    return version
+
+
+def _other_analyses(analysis: Analysis[Any]) -> set[str]:
+    return set(analysis_names()) - set(analysis.parameters.model_fields)
+
+
+def own_parameters(analysis: Analysis[Any], asked: Mapping[str, Any]) -> Any:
+    """A request's parameters as their model, without those for the prerequisites."""
+    others = _other_analyses(analysis)
     try:
-        return analysis.parameters.model_validate(asked)
+        return analysis.parameters.model_validate({k: asked[k] for k in asked if k not in others})
     except ValidationError as error:
         problems = validation_problems(error, analysis.parameters)
         raise Invalid(f"The parameters of {analysis.name} are not valid.", problems) from None
@@ -68,7 +144,7 @@ def _prerequisite(db: Db, study_id: int, name: str, asked: Any) -> Version:
     if isinstance(asked, dict):
         return resolve_version(db, study_id, name, asked)
     if asked is None:
-        version = default_version(db, study_id, name)
+        version = working_version(db, study_id, name)
     else:
         versions = db.scalars(select(Version).filter_by(study_id=study_id, analysis=name))
         version = next((v for v in versions if str(v.number) == str(asked).removeprefix("v")), None)

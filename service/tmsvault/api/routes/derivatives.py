@@ -1,20 +1,34 @@
 """Routes of analyses, runs and results."""
 
-from fastapi import APIRouter
-from fastapi.responses import FileResponse
+from typing import Annotated
 
-from tmsvault.api.dependencies import Limit, RowId, TheCaller, TheVault
-from tmsvault.derivatives import catalog, results, runs
+from fastapi import APIRouter, Query
+from fastapi.responses import FileResponse
+from pydantic import Field
+
+from tmsvault.api.dependencies import RowId, TheCaller, TheVault
+from tmsvault.derivatives import catalog, overrides, results, retry, runs, update
+from tmsvault_schemas.base import Label
 from tmsvault_schemas.derivatives import (
     AnalysisInfo,
+    DerivativeFilter,
     DerivativeInfo,
     DerivativeSummary,
+    OverrideRequest,
+    RetryInfo,
     RunInfo,
     RunRequest,
+    UpdateInfo,
 )
+from tmsvault_schemas.measures import Measure
 from tmsvault_schemas.pages import Page
 
 router = APIRouter(tags=["analyses"])
+
+
+class _Listing(DerivativeFilter):
+    cursor: Label | None = None
+    limit: int = Field(default=1000, ge=1, le=10_000)
 
 
 @router.get("/analyses")
@@ -41,18 +55,30 @@ def get_run(vault: TheVault, caller: TheCaller, run_id: RowId) -> RunInfo:
     return runs.describe_run(vault, caller, run_id)
 
 
+@router.post("/studies/{study}/updates", status_code=202)
+def start_update(
+    vault: TheVault, caller: TheCaller, study: str, on_measures: bool = False
+) -> UpdateInfo:
+    """Queue the stale results. Once those runs end, ask again with `on_measures` for the rest."""
+    return update.start_update(vault, caller, study=study, on_measures=on_measures)
+
+
+@router.post("/jobs/{job_id}/retry", status_code=202)
+def retry_job(vault: TheVault, caller: TheCaller, job_id: RowId) -> RetryInfo:
+    """Queue a failed or cancelled job anew."""
+    return retry.retry_job(vault, caller, job_id)
+
+
 @router.get("/studies/{study}/derivatives")
 def list_derivatives(
     vault: TheVault,
     caller: TheCaller,
     study: str,
-    analysis: str | None = None,
-    cursor: str | None = None,
-    limit: Limit = 1000,
+    listing: Annotated[_Listing, Query()],
 ) -> Page[DerivativeSummary]:
     """A study's results, of every version and revision."""
     return results.list_derivatives(
-        vault, caller, study=study, analysis=analysis, cursor=cursor, limit=limit
+        vault, caller, study=study, only=listing, cursor=listing.cursor, limit=listing.limit
     )
 
 
@@ -60,6 +86,22 @@ def list_derivatives(
 def get_derivative(vault: TheVault, caller: TheCaller, derivative_id: str) -> DerivativeInfo:
     """A result's files and provenance."""
     return results.describe_derivative(vault, caller, derivative_id)
+
+
+@router.get("/derivatives/{derivative_id}/measures")
+def list_derivative_measures(
+    vault: TheVault, caller: TheCaller, derivative_id: str
+) -> Page[Measure]:
+    """A result's measures."""
+    return Page(items=results.derivative_measures(vault, caller, derivative_id))
+
+
+@router.post("/derivatives/{derivative_id}/overrides", status_code=202)
+def start_override(
+    vault: TheVault, caller: TheCaller, derivative_id: str, request: OverrideRequest
+) -> RunInfo:
+    """Queue a new revision of a result, made with a person's decisions."""
+    return overrides.start_override(vault, caller, derivative_id, request)
 
 
 @router.get("/derivatives/{derivative_id}/files/{name}", response_class=FileResponse)

@@ -9,7 +9,7 @@ import typer
 from tmsvault.cli.assignments import parse_assignments
 from tmsvault.cli.options import AsJson, StudyName, Token, Url
 from tmsvault.cli.output import print_json, print_table, progress_bar
-from tmsvault.cli.runs import COLUMNS, derivative_cells, report_run
+from tmsvault.cli.runs import COLUMNS, derivative_cells, report_run, standing
 from tmsvault.client.client import Client
 from tmsvault.errors import NotFound
 from tmsvault_schemas.problems import choices_remedy
@@ -27,6 +27,9 @@ def run(
     ] = None,
     participant: Annotated[list[str] | None, typer.Option(help="Only this participant.")] = None,
     session: Annotated[list[str] | None, typer.Option(help="Only sessions of this id.")] = None,
+    cohort: Annotated[
+        str | None, typer.Option(help="Work across this saved or frozen cohort's sessions.")
+    ] = None,
     wait: Annotated[bool, typer.Option(help="Wait for the results.")] = True,
     url: Url = None,
     token: Token = None,
@@ -40,6 +43,7 @@ def run(
             parameters=parse_assignments(assignments or []),
             participants=participant or [],
             sessions=session or [],
+            cohort=cohort,
             wait=wait,
             progress=progress,
         )
@@ -71,16 +75,29 @@ def analyses(
 def derivatives(
     study: StudyName,
     analysis: Annotated[str | None, typer.Option(help="Only this analysis.")] = None,
+    version: Annotated[int | None, typer.Option(help="Only this version.")] = None,
+    participant: Annotated[str | None, typer.Option(help="Only this participant.")] = None,
+    session: Annotated[str | None, typer.Option(help="Only sessions of this id.")] = None,
+    latest: Annotated[bool, typer.Option("--latest", help="Only the newest revisions.")] = False,
+    stale: Annotated[bool, typer.Option("--stale", help="Only what awaits an update.")] = False,
     url: Url = None,
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
     """List a study's results."""
-    results = Client(url, token).derivatives(study=study, analysis=analysis)
+    results = Client(url, token).derivatives(
+        study=study,
+        analysis=analysis,
+        version=version,
+        participant=participant,
+        session=session,
+        latest=latest or stale,
+        stale=stale or None,
+    )
     if as_json:
         print_json(results)
     else:
-        rows = [(*derivative_cells(found), "stale" * found.stale) for found in results]
+        rows = [(*derivative_cells(found), standing(found)) for found in results]
         print_table([*COLUMNS, ""], rows)
 
 

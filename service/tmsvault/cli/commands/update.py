@@ -1,0 +1,71 @@
+"""``tmsvault update``, ``override`` and ``retry``: the ways to compute again."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from tmsvault.cli.assignments import parse_assignments
+from tmsvault.cli.options import AsJson, StudyName, Token, Url
+from tmsvault.cli.output import print_json, progress_bar
+from tmsvault.cli.runs import print_results, print_troubles, report_run
+from tmsvault.client.client import Client
+from tmsvault.errors import Invalid
+
+app = typer.Typer()
+
+
+@app.command()
+def update(study: StudyName, url: Url = None, token: Token = None, as_json: AsJson = False) -> None:
+    """Compute a study's stale results again, and nothing else."""
+    with progress_bar() as progress:
+        done = Client(url, token).update(study=study, progress=progress)
+    if as_json:
+        print_json(done)
+    elif done.runs:
+        print_results(done.runs)
+    elif not done.left_stale:
+        print(f"Nothing in {study} is stale.")
+    lost = [print_troubles(run) for run in done.runs]
+    for text in done.left_stale:
+        print(f"Still stale: {text}", file=sys.stderr)
+    if any(lost) or done.left_stale:
+        raise typer.Exit(1)
+
+
+@app.command()
+def override(
+    derivative_id: str,
+    reason: Annotated[str, typer.Option(help="Why. It is kept with the result.")],
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", help="key=value. Earlier overrides stay.")
+    ] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Drop the earlier overrides.")] = False,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Overrule an analysis' decisions for one session, which makes a new revision."""
+    if not assignments and not clear:
+        raise Invalid("Nothing is overruled. Give --set key=value, or --clear.")
+    client = Client(url, token)
+    earlier = None if clear else client.derivative(derivative_id).provenance.overrides
+    decisions = parse_assignments(assignments or [], onto=earlier.decisions if earlier else None)
+    with progress_bar() as progress:
+        run = client.override(derivative_id, decisions, reason=reason, progress=progress)
+    report_run(run, as_json=as_json)
+
+
+@app.command()
+def retry(job_id: int, url: Url = None, token: Token = None, as_json: AsJson = False) -> None:
+    """Try a failed or cancelled job again, with the jobs that needed it."""
+    client = Client(url, token)
+    again = client.retry_job(job_id)
+    if again.run_id is not None:
+        with progress_bar() as progress:
+            run = client.wait_for_run(again.run_id, progress=progress)
+        report_run(run, as_json=as_json)
+    elif as_json:
+        print_json(again)
+    else:
+        print(f"Queued as job {again.job.id}. See `tmsvault job list --study {again.job.study}`.")

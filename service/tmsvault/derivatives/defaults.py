@@ -1,0 +1,92 @@
+"""Listing a study's versions, and choosing the one that queries show."""
+
+from sqlalchemy import exists, func, select, update
+
+from tmsvault.accounts.access import Caller, open_study
+from tmsvault.accounts.audit import audit
+from tmsvault.db.derivatives import Derivative, Version
+from tmsvault.db.engine import Db, lock_study
+from tmsvault.derivatives.staleness import after_new_default
+from tmsvault.derivatives.versions import upstream_versions
+from tmsvault.errors import Conflict, NotFound
+from tmsvault.vault import Vault
+from tmsvault_schemas.derivatives import VersionInfo
+from tmsvault_schemas.problems import choices_remedy
+
+_HAS_RESULT = exists().where(Derivative.version_id == Version.id, Derivative.is_latest)
+
+
+def choose_default(db: Db, study_id: int, analysis: str) -> None:
+    """Make the pinned version the default, or else the newest with a result. Hold the lock."""
+    versions = select(Version).filter_by(study_id=study_id, analysis=analysis)
+    ranked = versions.order_by(Version.is_pinned.desc(), Version.is_borrowed, Version.number.desc())
+    chosen = db.scalar(ranked.where(Version.is_pinned | _HAS_RESULT).limit(1))
+    former = db.scalar(versions.filter_by(is_default=True))
+    if former and former is not chosen:
+        former.is_default = False
+        db.flush()
+        after_new_default(db, former)
+    if chosen:
+        chosen.is_default = True
+    db.flush()
+
+
+def list_versions(
+    vault: Vault, caller: Caller, *, study: str, analysis: str | None = None
+) -> list[VersionInfo]:
+    """A study's versions, by analysis and number."""
+    with vault.read() as db:
+        query = select(Version).filter_by(study_id=open_study(db, caller, "read", study).id)
+        if analysis is not None:
+            query = query.filter_by(analysis=analysis)
+        versions = db.scalars(query.order_by(Version.analysis, Version.number))
+        return [_info(db, version) for version in versions]
+
+
+def pin_version(
+    vault: Vault, caller: Caller, *, study: str, analysis: str, version: int | None
+) -> list[VersionInfo]:
+    """Make queries show a version, or with None the newest. Returns the analysis' versions."""
+    with vault.write() as db:
+        study_id = open_study(db, caller, "analyse", study).id
+        lock_study(db, study_id)
+        known = db.scalars(select(Version.analysis).filter_by(study_id=study_id).distinct()).all()
+        if analysis not in known:
+            remedy = choices_remedy(analysis, sorted(known)) if known else "Run it first."
+            raise NotFound(f'The study has no version of "{analysis}". {remedy}')
+        peers = {"study_id": study_id, "analysis": analysis}
+        db.execute(update(Version).filter_by(**peers).values(is_pinned=False))
+        if version is not None:
+            _pinnable(db, study_id, analysis, version).is_pinned = True
+        choose_default(db, study_id, analysis)
+        pinned = {"analysis": analysis, "version": version}
+        audit(db, "version.pin", user_id=caller.user_id, study_id=study_id, **pinned)
+    return list_versions(vault, caller, study=study, analysis=analysis)
+
+
+def _pinnable(db: Db, study_id: int, analysis: str, number: int) -> Version:
+    query = select(Version).filter_by(study_id=study_id, analysis=analysis, number=number)
+    version = db.scalar(query)
+    if version is None:
+        raise NotFound(f"There is no version {number} of {analysis}. See `tmsvault versions`.")
+    if db.scalar(query.where(_HAS_RESULT)) is None:
+        raise Conflict(
+            f"{version.name} has no result, so queries would show nothing. Run it first."
+        )
+    return version
+
+
+def _info(db: Db, version: Version) -> VersionInfo:
+    latest = select(func.count(Derivative.id)).filter_by(version_id=version.id, is_latest=True)
+    return VersionInfo(
+        analysis=version.analysis,
+        version=version.number,
+        algorithm=version.algorithm,
+        parameters=version.parameters,
+        prerequisites={step.analysis: step.number for step in upstream_versions(db, version)},
+        pinned=version.is_pinned,
+        default=version.is_default,
+        results=db.scalar(latest) or 0,
+        stale=db.scalar(latest.filter_by(stale=True)) or 0,
+        created_at=version.created_at,
+    )

@@ -1,0 +1,82 @@
+"""Try a failed or cancelled job again. The job itself stays as it ended."""
+
+from tmsvault.accounts.access import Action, Caller, require
+from tmsvault.accounts.audit import audit
+from tmsvault.db.engine import Db
+from tmsvault.db.jobs import Job, Run
+from tmsvault.db.studies import Session
+from tmsvault.derivatives.order import AnalysisOrder
+from tmsvault.derivatives.planner import Planner
+from tmsvault.derivatives.results import may_read
+from tmsvault.derivatives.runs import lock_studies
+from tmsvault.derivatives.selections import selection_of
+from tmsvault.derivatives.tasks import Selection
+from tmsvault.derivatives.versions import is_runnable
+from tmsvault.errors import Conflict
+from tmsvault.jobs.jobs import describe_job, job_info
+from tmsvault.jobs.lifecycle import submit
+from tmsvault.vault import Vault
+from tmsvault_schemas.derivatives import RetryInfo
+
+_LOST = ("failed", "cancelled")
+
+
+def retry_job(vault: Vault, caller: Caller, job_id: int) -> RetryInfo:
+    """Queue a job anew: for an analysis, with those of its run that it needed or that needed it."""
+    status = describe_job(vault, caller, job_id).status
+    if status not in _LOST:
+        raise Conflict(
+            f"Only a failed or cancelled job can be retried, and job {job_id} is {status}."
+        )
+    with vault.write() as db:
+        job = db.get_one(Job, job_id)
+        is_own_upload = job.kind == "ingest" and job.user_id == caller.user_id
+        action: Action = "upload" if is_own_upload else "analyse"
+        require(db, caller, action, job.study_id, missing=f"There is no job {job_id}.")
+        if job.kind == "analysis" and not job.committed:
+            again = _plan_again(Planner(vault, db, caller.user_id), caller, job)
+        else:
+            lock_studies(db, job.study_id, [])
+            again = submit(vault, db, _copy(job, caller))
+        audit(db, "job.retry", user_id=caller.user_id, study_id=job.study_id, job=job_id)
+        return RetryInfo(job=job_info(again), run_id=again.run_id)
+
+
+def _copy(job: Job, caller: Caller) -> Job:
+    """A job that failed after its commit has only the rest to do, and so has its copy."""
+    kept = ("kind", "title", "study_id", "version_id", "session_id", "request", "is_private")
+    done = ("committed", "receipt", "derivative_id", "cached")
+    fields = {name: getattr(job, name) for name in kept + done}
+    return Job(**fields, user_id=caller.user_id, token_id=caller.token_id)
+
+
+def _plan_again(planner: Planner, caller: Caller, job: Job) -> Job:
+    db = planner.db
+    assert job.version is not None
+    if not is_runnable(db, job.version):
+        raise Conflict(f"{job.version.name} is of an earlier algorithm. Run the analysis again.")
+    run = db.get_one(Run, job.run_id)
+    group = next((other for other in run.jobs if other.session_id is None), None)
+    order = AnalysisOrder.model_validate(group.request if group else job.request)
+    selection = selection_of(db, order.cohort, order.frozen_id)
+    lock_studies(db, job.study_id, [selection])
+    is_home = run.version.study_id == job.study_id
+    planner.open_run(run.version if is_home else job.version)
+    if job.session_id is None:
+        return planner.group_job(job.version, order, selection)
+    session = db.get_one(Session, job.session_id)
+    if order.override:
+        return planner.override_job(job.version, session, order)
+    again = planner.session_job(job.version, session)
+    if again is None:
+        raise Conflict("The session no longer has the signals for this analysis.")
+    for other in run.jobs:
+        if other.version and other.session_id == session.id and other.status in _LOST:
+            planner.session_job(other.version, session)
+    if group and is_home and _may_use(db, caller, selection):
+        planner.group_job(run.version, order, selection)
+    return again
+
+
+def _may_use(db: Db, caller: Caller, selection: Selection | None) -> bool:
+    return selection is None or may_read(db, caller, selection.study_ids)
