@@ -54,6 +54,8 @@ def upgrade() -> None:
         sa.Column("upstream", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("digest", sa.String(length=64), nullable=False),
         sa.Column("is_pinned", sa.Boolean(), nullable=False),
+        sa.Column("is_default", sa.Boolean(), nullable=False),
+        sa.Column("is_borrowed", sa.Boolean(), nullable=False),
         sa.Column("created_at", sa.DateTime(), nullable=False),
         sa.ForeignKeyConstraint(
             ["study_id"],
@@ -71,6 +73,14 @@ def upgrade() -> None:
         sa.UniqueConstraint(
             "study_id", "digest", name=op.f("uq_analysis_versions_study_id_digest")
         ),
+    )
+    op.create_index(
+        "one_default_version",
+        "analysis_versions",
+        ["study_id", "analysis"],
+        unique=True,
+        sqlite_where=sa.text("is_default"),
+        postgresql_where=sa.text("is_default"),
     )
     op.create_index(
         "one_pinned_version",
@@ -96,6 +106,23 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(op.f("ix_audit_entries_study_id"), "audit_entries", ["study_id"], unique=False)
+    op.create_table(
+        "automatic_analyses",
+        sa.Column("study_id", sa.Integer(), nullable=False),
+        sa.Column("analysis", sa.Text(), nullable=False),
+        sa.Column("parameters", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["study_id"],
+            ["studies.id"],
+            name=op.f("fk_automatic_analyses_study_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["user_id"], ["users.id"], name=op.f("fk_automatic_analyses_user_id")
+        ),
+        sa.PrimaryKeyConstraint("study_id", "analysis", name=op.f("pk_automatic_analyses")),
+    )
     op.create_table(
         "memberships",
         sa.Column("user_id", sa.Integer(), nullable=False),
@@ -245,11 +272,26 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_uploads_fingerprint"), "uploads", ["fingerprint"], unique=False)
     op.create_table(
+        "withdrawn_derivatives",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("version_id", sa.Integer(), nullable=False),
+        sa.Column("withdrawn_at", sa.DateTime(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["version_id"],
+            ["analysis_versions.id"],
+            name=op.f("fk_withdrawn_derivatives_version_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_withdrawn_derivatives")),
+    )
+    op.create_table(
         "derivatives",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("version_id", sa.Integer(), nullable=False),
         sa.Column("subject", sa.Text(), nullable=False),
         sa.Column("session_id", sa.Integer(), nullable=True),
+        sa.Column("cohort", sa.Text(), nullable=True),
+        sa.Column("frozen_id", sa.Text(), nullable=True),
         sa.Column("revision", sa.Integer(), nullable=False),
         sa.Column("key", sa.String(length=64), nullable=False),
         sa.Column("is_latest", sa.Boolean(), nullable=False),
@@ -289,6 +331,33 @@ def upgrade() -> None:
         sqlite_where=sa.text("is_latest"),
         postgresql_where=sa.text("is_latest"),
     )
+    op.create_table(
+        "overrides",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("version_id", sa.Integer(), nullable=False),
+        sa.Column("session_id", sa.Integer(), nullable=False),
+        sa.Column("inputs_key", sa.String(length=64), nullable=False),
+        sa.Column("decisions", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["session_id"],
+            ["sessions.id"],
+            name=op.f("fk_overrides_session_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_overrides_user_id")),
+        sa.ForeignKeyConstraint(
+            ["version_id"],
+            ["analysis_versions.id"],
+            name=op.f("fk_overrides_version_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_overrides")),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("ix_overrides_session_id"), "overrides", ["session_id"], unique=False)
     op.create_table(
         "session_revisions",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -358,6 +427,7 @@ def upgrade() -> None:
         sa.Column("derivative_id", sa.Text(), nullable=False),
         sa.Column("revision_id", sa.Integer(), nullable=True),
         sa.Column("source_id", sa.Text(), nullable=True),
+        sa.Column("clinical", sa.JSON(none_as_null=True), nullable=True),
         sa.CheckConstraint(
             "(revision_id IS NULL) <> (source_id IS NULL)",
             name=op.f("ck_derivative_inputs_has_one_source"),
@@ -387,6 +457,24 @@ def upgrade() -> None:
     )
     op.create_index(
         op.f("ix_derivative_inputs_source_id"), "derivative_inputs", ["source_id"], unique=False
+    )
+    op.create_table(
+        "derivative_studies",
+        sa.Column("derivative_id", sa.Text(), nullable=False),
+        sa.Column("study_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["derivative_id"],
+            ["derivatives.id"],
+            name=op.f("fk_derivative_studies_derivative_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["study_id"], ["studies.id"], name=op.f("fk_derivative_studies_study_id")
+        ),
+        sa.PrimaryKeyConstraint("derivative_id", "study_id", name=op.f("pk_derivative_studies")),
+    )
+    op.create_index(
+        op.f("ix_derivative_studies_study_id"), "derivative_studies", ["study_id"], unique=False
     )
     op.create_table(
         "jobs",
@@ -646,6 +734,25 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("job_id", "after_id", name=op.f("pk_job_orders")),
     )
     op.create_index(op.f("ix_job_orders_after_id"), "job_orders", ["after_id"], unique=False)
+    op.create_table(
+        "job_reports",
+        sa.Column("job_id", sa.Integer(), nullable=False),
+        sa.Column("derivative_id", sa.Text(), nullable=True),
+        sa.Column("content", sa.JSON(none_as_null=True), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["derivative_id"],
+            ["derivatives.id"],
+            name=op.f("fk_job_reports_derivative_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["job_id"], ["jobs.id"], name=op.f("fk_job_reports_job_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("job_id", name=op.f("pk_job_reports")),
+    )
+    op.create_index(
+        op.f("ix_job_reports_derivative_id"), "job_reports", ["derivative_id"], unique=False
+    )
     op.create_table(
         "thresholds",
         sa.Column("id", sa.Integer(), nullable=False),
