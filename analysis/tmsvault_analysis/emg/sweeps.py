@@ -1,12 +1,41 @@
-"""Cut EMG sweeps around the pulses of a stored session."""
+"""EMG sweeps around the pulses, cut from a stored session."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from tmsvault_analysis.emg.hum import Floats
-from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.inputs import SessionInput, StoredRecording
+
+Floats = NDArray[np.float64]
+# A marker can lag its pulse a little, so the last moments before it are not taken for rest.
+GUARD_MS = 3.0
+# Files round their sampling interval, which must not move a sample out of a window.
+_ROUNDING_MS = 1e-3
+
+
+class Muscle(NamedTuple):
+    """A muscle on one side of the body."""
+
+    name: str
+    side: str | None
+
+    def __str__(self) -> str:
+        return f"{self.side} {self.name}" if self.side else self.name
+
+    def answers_to(self, hemisphere: str | None) -> bool:
+        """Whether it is on the other side than a hemisphere, or may be."""
+        return self.side is None or self.side != hemisphere
+
+
+def by_muscle(table: pd.DataFrame) -> list[tuple[Muscle, pd.DataFrame]]:
+    """The rows of a table with ``muscle`` and ``side``, muscle by muscle."""
+    groups = table.groupby(["muscle", "side"], dropna=False)
+    return [(Muscle(name, None if pd.isna(side) else side), rows) for (name, side), rows in groups]
 
 
 @dataclass(frozen=True)
@@ -14,28 +43,74 @@ class Sweep:
     """One muscle around one delivery. It ends where the recording is broken."""
 
     pulse: int
-    muscle: str
-    side: str | None
-    times_ms: Floats
     values_uv: Floats
-    first_pulse_ms: float
-    line_frequency_hz: float | None
+    zero: int
+    """The index of the test pulse."""
+    rate_hz: float
+    first_pulse_ms: float = 0.0
+
+    @property
+    def times_ms(self) -> Floats:
+        """The time of each sample."""
+        return (np.arange(len(self.values_uv)) - self.zero) * (1000 / self.rate_hz)
+
+    @property
+    def baseline_ms(self) -> float:
+        """How much is recorded before the first pulse."""
+        return 1000 * self.zero / self.rate_hz + self.first_pulse_ms
+
+    def between(self, start_ms: float, stop_ms: float) -> slice:
+        """The samples from one time to another, both included, as far as there are any."""
+        per_ms = self.rate_hz / 1000
+        start = self.zero + int(np.ceil((start_ms - _ROUNDING_MS) * per_ms))
+        stop = self.zero + int(np.floor((stop_ms + _ROUNDING_MS) * per_ms)) + 1
+        return slice(*(min(max(index, 0), len(self.values_uv)) for index in (start, stop)))
+
+    def before(self, length_ms: float) -> slice:
+        """The samples of a stretch that ends at the first pulse."""
+        return self.between(self.first_pulse_ms - length_ms, self.first_pulse_ms - GUARD_MS)
 
 
-def cut_sweeps(session: SessionInput, before_ms: float, after_ms: float) -> Iterator[Sweep]:
-    """From ``before_ms`` ahead of a delivery's first pulse to ``after_ms`` past time zero."""
+@dataclass(frozen=True)
+class Channel:
+    """The sweeps of one muscle in one recording."""
+
+    muscle: Muscle
+    sweeps: list[Sweep]
+    recording: int = 1
+    line_frequency_hz: float | None = None
+    """As it was declared."""
+
+
+def cut_sweeps(session: SessionInput, before_ms: float, after_ms: float) -> list[Channel]:
+    """From ``before_ms`` ahead of each delivery's first pulse to ``after_ms`` past time zero."""
+    channels = []
     for recording in session.recordings:
         facts = recording.facts
+        found = {
+            index: Channel(muscle, [], facts.number, facts.line_frequency_hz)
+            for index, muscle in _muscles(recording)
+        }
         per_ms = facts.sampling_rate_hz / 1000
         for pulse, sample in facts.pulse_samples.items():
             first_ms = session.facts.conditions[session.facts.pulses[pulse]].offsets_ms[0]
             start, stop = recording.segment_around(sample)
             start = max(start, sample + int(np.floor((first_ms - before_ms) * per_ms)))
             stop = min(stop, sample + int(np.ceil(after_ms * per_ms)) + 1)
-            times_ms = np.arange(start - sample, stop - sample) / per_ms
-            for channel, values in zip(facts.channels, recording.read(start, stop), strict=True):
-                if channel.type == "emg":
-                    muscle, line_hz = channel.muscle or channel.name, facts.line_frequency_hz
-                    yield Sweep(
-                        pulse, muscle, channel.side, times_ms, 1e6 * values, first_ms, line_hz
-                    )
+            volts = recording.read(start, stop)
+            for index, channel in found.items():
+                timing = (sample - start, facts.sampling_rate_hz, first_ms)
+                channel.sweeps.append(Sweep(pulse, 1e6 * volts[index], *timing))
+        channels += found.values()
+    return channels
+
+
+def _muscles(recording: StoredRecording) -> Iterator[tuple[int, Muscle]]:
+    """Each EMG channel's index and muscle. Two channels over one muscle are kept apart."""
+    channels = {i: c for i, c in enumerate(recording.facts.channels) if c.type == "emg"}
+    counts = Counter((channel.muscle, channel.side) for channel in channels.values())
+    for index, channel in channels.items():
+        name = channel.muscle or channel.name
+        if channel.muscle and counts[channel.muscle, channel.side] > 1:
+            name = f"{name} ({channel.name})"
+        yield index, Muscle(name, channel.side)
