@@ -33,8 +33,8 @@ def _warn_of_muscle(
         )
     if kept.at_edge.sum() > 0.2 * kept.present.sum():
         report.warn(
-            f"{kept.at_edge.sum()} of {kept.present.sum()} responses of {muscle} peak at an edge of "
-            "the window, which cuts them or holds an artifact. Look at the sweeps, and set "
+            f"{kept.at_edge.sum()} of {kept.present.sum()} responses of {muscle} peak at an edge "
+            "of the window, which cuts them or holds an artifact. Look at the sweeps, and set "
             "window_ms."
         )
     if kept.clipped.any():

@@ -92,7 +92,7 @@ def report_recruitment(curves: list[Recruitment], report: Report) -> None:
         if not curve.covered:
             report.warn(
                 f"The intensities at {curve.site} do not span the recruitment curve of "
-                f"{curve.muscle} from foot to plateau. Its fit is extrapolated and gives no measure."
+                f"{curve.muscle} from foot to plateau. Its fit is extrapolated: no measure."
             )
         of = {"region": curve.site, "qualifier": "muscle=active" if curve.active else None}
         of |= {"muscle": curve.muscle.name, "side": curve.muscle.side}
@@ -120,8 +120,8 @@ def _rows(curve: Recruitment) -> list[dict[str, Any]]:
     }
     units = ("uV", curve.scale, f"uV/{curve.scale}")
     estimates = zip(PARAMETERS, units, curve.fit.values, curve.fit.margins, strict=True)
-    return [
-        shared
-        | dict(parameter=name, unit=unit, value=value, low=value - margin, high=value + margin)
-        for name, unit, value, margin in estimates
-    ]
+    rows = []
+    for name, unit, value, margin in estimates:
+        interval = {"low": value - margin, "high": value + margin}
+        rows.append(shared | {"parameter": name, "unit": unit, "value": value} | interval)
+    return rows
