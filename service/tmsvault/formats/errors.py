@@ -1,7 +1,7 @@
 """How a reader says that it cannot read a file."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tmsvault_schemas.problems import Problem
@@ -16,22 +16,24 @@ class FormatError(Exception):
         remedy: str = "Export or copy the file again.",
         *,
         option: str | None = None,
+        choices: Sequence[str] = (),
     ) -> None:
         super().__init__(f"{message} {remedy}")
         self.message = message
         self.remedy = remedy
         self.option = option
         """The reading option that would settle it, if one would."""
+        self.choices = list(choices)
 
     def as_problem(self, file: str, field: str | None = None) -> Problem:
         """The same, placed."""
         return Problem(file=file, field=field, message=self.message, remedy=self.remedy)
 
 
-def needs_option(message: str, option: str, value: str) -> FormatError:
+def needs_option(message: str, option: str, value: str, choices: Sequence[str] = ()) -> FormatError:
     """The file leaves something open that the manifest must say."""
     remedy = f"In the manifest, set this file's {option} to {value}."
-    return FormatError(message, remedy, option=option)
+    return FormatError(message, remedy, option=option, choices=choices)
 
 
 @contextmanager

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError, needs_option
+from tmsvault.formats.tables.coordinates import MM_PER_UNIT
 from tmsvault.formats.tables.table import column_key
 
 Point = tuple[float, float, float]
 NamedPoint = tuple[str, Point]
 
-MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _FIDUCIALS = {
-    **dict.fromkeys(["nasion", "nas", "nz", "fidnz", "na"], "nasion"),
+    **dict.fromkeys(["nasion", "nas", "nz", "fidnz"], "nasion"),
     **dict.fromkeys(["lpa", "fidt9", "left", "leftear", "leftpreauricular", "lhj"], "lpa"),
     **dict.fromkeys(["rpa", "fidt10", "right", "rightear", "rightpreauricular", "rhj"], "rpa"),
 }

@@ -30,6 +30,8 @@ class Pose:
     twist_error_deg: float | None = None
     maybe_no_pulse: bool = False
     """The operator took this sample by hand, so the coil may not have fired."""
+    off_head: bool = False
+    """It lies farther from the file's other poses than a head is wide."""
 
     def __post_init__(self) -> None:
         if self.matrix is not None:
@@ -69,8 +71,24 @@ def pose_matrix(axes: Array, position_mm: Array) -> Array:
     return matrix
 
 
-def require_rotation(matrix: Array, what: str) -> None:
-    """Refuse axes that are far from orthonormal. Warping to MNI space shears them a little."""
-    axes = matrix[:3, :3]
-    if not (np.abs(axes).max() < 2 and np.allclose(axes.T @ axes, np.eye(3), atol=0.5)):
+def coil_matrix(axes: Array, position_mm: Array, what: str) -> Array:
+    """As ``pose_matrix``, for axes that must be a rotation.
+
+    Warping to MNI space stretches and shears them; they are then squared about the normal.
+    """
+    error = np.abs(axes.T @ axes - np.eye(3)).max() if np.abs(axes).max() < 2 else np.inf
+    if not error < 0.6:
         raise FormatError(f"The orientation of {what} is no rotation.")
+    if error > 0.01:
+        square, triangle = np.linalg.qr(axes[:, ::-1])
+        axes = (square * np.sign(np.diag(triangle)))[:, ::-1]
+    return pose_matrix(axes, position_mm)
+
+
+@dataclass(frozen=True)
+class PoseOptions:
+    """The size limit, and what the manifest says of a file that does not say it."""
+
+    max_bytes: int
+    space: str | None = None
+    unit: str | None = None

@@ -4,21 +4,27 @@ The header is parsed here, not by MNE, because the samples are stored as they ar
 their exact layout, and because renamed triplets and ANSI code pages must be read in place.
 """
 
+import datetime
 import math
 import re
+from dataclasses import replace
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Literal
 
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.samples import DTYPES, read_samples
+from tmsvault.formats.signals.companions import named_companion
+from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import (
     LinkableSamples,
     Marker,
     Signal,
     SignalChannel,
+    Sweep,
     volts_per,
 )
+from tmsvault.formats.signals.sweeps import sweeps_between
 from tmsvault.formats.text import decode, read_bounded
 from tmsvault_schemas.facts import SampleLayout
 
@@ -39,19 +45,27 @@ def recognises(path: Path, head: bytes) -> bool:
     return bool(_FIRST_LINE.search(head[:200].replace(b"\0", b"")))
 
 
-def read(path: Path) -> Signal:
+def read(path: Path, options: ReadOptions) -> Signal:
     """Open a recording by its header."""
     header = _sections(path)
     common = header.get("common infos", {})
     channels, layout = _channels(header)
     notes: list[str] = []
-    data = _companion(path, common.get("datafile", ""), (".eeg", ".dat", ".seg"), notes)
-    n_samples = _count_samples(data, layout, common)
-    files, markers = [path, data], []
+    data = named_companion(path, common.get("datafile", ""), (".eeg", ".dat", ".seg"), notes)
+    n_samples, is_whole = _count_samples(data, layout, common)
+    if not is_whole:
+        if layout.vectorized:
+            raise FormatError(f"{data.name} is cut short, so its channels cannot be told apart.")
+        options.cut_short("The size of its data file does not fit its header", notes)
+    files = [path, data]
+    markers: list[Marker] = []
+    dates: dict[int, str] = {}
     if common.get("markerfile"):
-        files.append(_companion(path, common["markerfile"], (".vmrk",), notes))
-        markers = _markers(files[-1], n_samples)
-    joins = {marker.sample for marker in markers if marker.name.startswith("New Segment/")}
+        files.append(named_companion(path, common["markerfile"], (".vmrk",), notes))
+        markers, dates = _markers(files[-1])
+    if beyond := sum(marker.sample > n_samples for marker in markers):
+        options.cut_short(f"{beyond} of its markers lie past the end of the samples", notes)
+    markers = [marker for marker in markers if marker.sample < n_samples]
     return Signal(
         format="brainvision",
         files=files,
@@ -59,9 +73,9 @@ def read(path: Path) -> Signal:
         channels=channels,
         n_samples=n_samples,
         read=partial(read_samples, data, layout, n_samples),
-        markers=[marker for marker in markers if not marker.name.startswith("New Segment/")],
-        segment_starts=sorted({0, *joins}),
-        linkable=LinkableSamples(data, layout),
+        markers=markers,
+        sweeps=_sweeps(dates, markers, n_samples),
+        linkable=LinkableSamples(data, layout) if is_whole else None,
         notes=notes,
     )
 
@@ -92,7 +106,7 @@ def _positive(text: str | None, name: str) -> float:
 
 def _fields(entry: str) -> list[str]:
     """An entry's fields, then empty ones for those that it leaves out."""
-    return [field.replace("\\1", ",") for field in entry.split(",")] + [""] * 4
+    return [field.replace("\\1", ",") for field in entry.split(",")] + [""] * 5
 
 
 def _channels(header: Sections) -> tuple[list[SignalChannel], SampleLayout]:
@@ -116,54 +130,58 @@ def _channels(header: Sections) -> tuple[list[SignalChannel], SampleLayout]:
         volts = volts_per(unit or "µV")
         channels.append(SignalChannel(name or str(number), "V" if volts else unit))
         scales.append(_positive(resolution or "1", f"resolution of {name}") * (volts or 1))
+    if not channels:
+        raise FormatError("Its header lists no channels.")
     layout = SampleLayout(encoding=encoding, vectorized=orientation == "VECTORIZED", scales=scales)
     return channels, layout
 
 
-def _companion(header: Path, named: str, endings: tuple[str, ...], notes: list[str]) -> Path:
-    """The file that belongs to a header, which is often renamed without the line that names it."""
-    beside = [path for path in header.parent.iterdir() if path.is_file()]
-    wanted = PureWindowsPath(named).name
-    by_name = [path for path in beside if path.name.lower() == wanted.lower()]
-    by_stem = [p for p in beside if p.stem == header.stem and p.suffix.lower() in endings]
-    if by_name and by_stem and by_name[0] not in by_stem:
-        raise FormatError(
-            f'It names "{wanted}", but "{by_stem[0].name}" lies beside it too.',
-            "Make the header name the one that belongs to it.",
-        )
-    if by_name:
-        return by_name[0]
-    if len(by_stem) != 1:
-        raise FormatError(
-            f'Its {endings[0]} file "{wanted}" is missing.', "Put it beside the header."
-        )
-    notes.append(f"The header names a missing {endings[0]} file; the one of its own name is used.")
-    return by_stem[0]
-
-
-def _count_samples(data: Path, layout: SampleLayout, common: dict[str, str]) -> int:
+def _count_samples(data: Path, layout: SampleLayout, common: dict[str, str]) -> tuple[int, bool]:
     frame_bytes = DTYPES[layout.encoding].itemsize * len(layout.scales)
     n_samples, rest = divmod(data.stat().st_size, frame_bytes)
     declared = common.get("datapoints", "0")
-    if rest or (declared not in ("", "0") and _positive(declared, "DataPoints") != n_samples):
-        raise FormatError(
-            f"The size of {data.name} does not fit its header: it may be cut short.",
-            "Copy it again from the acquisition PC, once the recording has stopped.",
-        )
-    return n_samples
+    fits = declared in ("", "0") or _positive(declared, "DataPoints") == n_samples
+    return n_samples, fits and not rest
 
 
-def _markers(path: Path, n_samples: int) -> list[Marker]:
-    markers = []
-    for key, entry in _sections(path).get("marker infos", {}).items():
-        kind, description, position = _fields(entry)[:3]
+def _markers(path: Path) -> tuple[list[Marker], dict[int, str]]:
+    """The events, and apart from them the date of each segment by its first sample."""
+    sections = _sections(path)
+    if "marker infos" not in sections:
+        raise FormatError(f"{path.name} has no [Marker Infos]: it may be cut short.")
+    markers, dates = [], {}
+    for key, entry in sections["marker infos"].items():
+        kind, description, position, _size, _channel, date = _fields(entry)[:6]
         if not re.fullmatch(r"[0-9]{1,15}", position.strip()):
             raise FormatError(f"Marker {key} in {path.name} has no position.")
-        markers.append(Marker(f"{kind}/{description}", max(int(position) - 1, 0)))
-    beyond = sum(marker.sample > n_samples for marker in markers)
-    if beyond:
-        raise FormatError(
-            f"{beyond} of its markers lie past the end of the samples: the data are cut short.",
-            "Copy the data file again from the acquisition PC.",
-        )
-    return sorted(markers, key=lambda marker: marker.sample)
+        sample = max(int(position) - 1, 0)
+        if kind.lower() == "new segment":
+            dates[sample] = date.strip()
+        else:
+            markers.append(Marker(f"{kind}/{description}", sample))
+    return sorted(markers, key=lambda marker: marker.sample), dates
+
+
+def _sweeps(dates: dict[int, str], markers: list[Marker], n_samples: int) -> list[Sweep]:
+    zeros = [marker.sample for marker in markers if marker.name.startswith("Time 0/")]
+    sweeps = sweeps_between(dates, n_samples)
+    times = [_moment(dates.get(sweep.start, "")) for sweep in sweeps]
+    # Segments that were cut out afterwards may all carry the date of the whole recording.
+    known = [time for time in times if time]
+    if len(known) == len(times) and known == sorted(set(known)):
+        sweeps = [
+            replace(sweep, time_s=(time - known[0]).total_seconds())
+            for sweep, time in zip(sweeps, known, strict=True)
+        ]
+    if len(zeros) == len(sweeps):
+        pairs = list(zip(sweeps, zeros, strict=True))
+        if all(0 <= zero - sweep.start < sweep.n_samples for sweep, zero in pairs):
+            return [replace(sweep, pulse_sample=zero) for sweep, zero in pairs]
+    return sweeps
+
+
+def _moment(date: str) -> datetime.datetime | None:
+    try:
+        return datetime.datetime.strptime(date, "%Y%m%d%H%M%S%f")
+    except ValueError:
+        return None

@@ -52,7 +52,8 @@ class ReadOptions:
                 f"{rate:g} Hz ({', '.join(names[:8])})" for rate, names in names_by_rate.items()
             )
             message = f"Its channels have different sampling rates: {choices}."
-            raise needs_option(message, "sampling_rate_hz", "one of them")
+            fastest_first = [repr(rate) for rate in sorted(names_by_rate, reverse=True)]
+            raise needs_option(message, "sampling_rate_hz", "one of them", fastest_first)
         others = [name for rate in names_by_rate.keys() - rates for name in names_by_rate[rate]]
         notes.append(f"Left out, as they are not at {rates[0]:g} Hz: {', '.join(sorted(others))}.")
         return rates[0]

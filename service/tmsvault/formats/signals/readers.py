@@ -1,24 +1,125 @@
-"""Choose the reader of a signal file by its content."""
+"""Choose the reader of a signal file by its content, and hold every result to the same rules."""
 
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
-from tmsvault.formats.errors import FormatError
-from tmsvault.formats.signals import brainvision
-from tmsvault.formats.signals.options import ReadOptions
-from tmsvault.formats.signals.signal import Signal
+import numpy as np
 
-_READERS = (brainvision,)
+from tmsvault.formats.errors import FormatError, needs_option
+from tmsvault.formats.signals import (
+    ant,
+    brainsight,
+    brainvision,
+    cfs,
+    curry,
+    edf,
+    eeglab,
+    egi,
+    fif,
+    labchart,
+    matlab,
+    matrix,
+    neuroscan,
+    nexstim,
+    spike2,
+    xdf,
+)
+from tmsvault.formats.signals.companions import sibling
+from tmsvault.formats.signals.options import ReadOptions, same_rate
+from tmsvault.formats.signals.signal import Marker, Samples, Signal, SignalChannel, Sweep
+from tmsvault.formats.text import read_head
+
+# Those with a signature come first, then those that are known by their ending or neighbours.
+_READERS = (
+    *(brainvision, edf, fif, ant, neuroscan, xdf, spike2, cfs, eeglab, matlab),
+    *(labchart, brainsight, curry, egi, nexstim, matrix),
+)
+_LONGEST_NAME = 120
+
+
+def signal_reader(path: Path, head: bytes) -> ModuleType | None:
+    """The module that reads a file, if one does."""
+    return next((reader for reader in _READERS if reader.recognises(path, head)), None)
 
 
 def read_signal(path: Path, options: ReadOptions | None = None) -> Signal:
     """Open an EEG or EMG file."""
-    with path.open("rb") as file:
-        head = file.read(4096)
-    for reader in _READERS:
-        if reader.recognises(path, head):
-            signal: Signal = reader.read(path)
-            return signal
-    raise FormatError(
+    options = options or ReadOptions()
+    path = egi.main_file(path) if path.is_dir() else path
+    reader = signal_reader(path, read_head(path))
+    if reader is None:
+        raise _unknown(path)
+    signal: Signal = reader.read(path, options)
+    rate_hz = signal.sampling_rate_hz
+    if options.sampling_rate_hz and not same_rate(rate_hz, options.sampling_rate_hz):
+        message = f"It was sampled at {rate_hz:g} Hz, not {options.sampling_rate_hz:g} Hz."
+        raise needs_option(message, "sampling_rate_hz", "that rate, or leave it out")
+    markers = [Marker(_plain(marker.name) or "unnamed", marker.sample) for marker in signal.markers]
+    return replace(
+        signal,
+        channels=_distinct(signal.channels, signal.notes),
+        markers=sorted(markers, key=lambda marker: marker.sample),
+        sweeps=_with_pulses(signal, options.pre_pulse_ms),
+        read=_within(signal),
+    )
+
+
+def _unknown(path: Path) -> FormatError:
+    header = sibling(path, f"{path.stem}.vhdr", f"{path.stem}.set")
+    if header and header != path:
+        return FormatError("It is only a part of a recording.", f"Name {header.name} instead.")
+    return FormatError(
         "It is no signal format that tmsvault reads.",
         "For BrainVision, name the .vhdr file. The manual's page on formats lists the others.",
     )
+
+
+def _plain(name: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in name[:_LONGEST_NAME]).strip()
+
+
+def _distinct(channels: list[SignalChannel], notes: list[str]) -> list[SignalChannel]:
+    names = [_plain(channel.name) or str(number) for number, channel in enumerate(channels, 1)]
+    counts, taken = Counter(names), set(names)
+    distinct = []
+    for channel, name in zip(channels, names, strict=True):
+        if counts[name] > 1:
+            numbered = (f"{name}-{number}" for number in range(1, len(taken) + 2))
+            name = next(candidate for candidate in numbered if candidate not in taken)
+            taken.add(name)
+        distinct.append(replace(channel, name=name, unit=_plain(channel.unit) or "n/a"))
+    if renamed := sorted(taken - set(names)):
+        notes.append(f"Channels that share a name are numbered in order: {', '.join(renamed)}.")
+    return distinct
+
+
+def _with_pulses(signal: Signal, pre_pulse_ms: float | None) -> list[Sweep]:
+    if pre_pulse_ms is None:
+        return signal.sweeps
+    if not signal.sweeps:
+        message = "It is one unbroken recording, so pre_pulse_ms means nothing for it."
+        raise FormatError(message, "Remove that from the manifest.", option="pre_pulse_ms")
+    lead = round(pre_pulse_ms * signal.sampling_rate_hz / 1000)
+    if not 0 <= lead < min(sweep.n_samples for sweep in signal.sweeps):
+        message = f"A pulse {pre_pulse_ms:g} ms after a sweep's start lies outside the sweep."
+        raise needs_option(message, "pre_pulse_ms", "the time from a sweep's start to its pulse")
+    if any(sweep.pulse_sample not in (None, sweep.start + lead) for sweep in signal.sweeps):
+        signal.notes.append("The manifest's pre_pulse_ms is used instead of the file's time zero.")
+    return [replace(sweep, pulse_sample=sweep.start + lead) for sweep in signal.sweeps]
+
+
+def _within(signal: Signal) -> Callable[[int, int], Samples]:
+    def read(start: int, stop: int) -> Samples:
+        if not 0 <= start <= stop <= signal.n_samples:
+            raise IndexError(f"samples {start} to {stop} are not among the {signal.n_samples}")
+        if start == stop:
+            return np.empty((len(signal.channels), 0))
+        values = signal.read(start, stop)
+        if values.shape != (len(signal.channels), stop - start):
+            raise FormatError("It holds fewer samples than its header says: it is cut short.")
+        return values
+
+    return read

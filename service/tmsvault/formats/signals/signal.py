@@ -23,11 +23,21 @@ _VOLTS_PER_PREFIX = {
 _VOLTAGE = re.compile(r"(.*?) ?v(?:olts?)?")
 _VALUES_PER_CHUNK = 1_000_000
 
+Samples = NDArray[np.float64]
+
 
 def volts_per(unit: str) -> float | None:
     """The size of a unit of voltage; None for any other unit."""
     match = _VOLTAGE.fullmatch(unit.strip().lower())
     return _VOLTS_PER_PREFIX.get(match[1]) if match else None
+
+
+def rate_from(interval_s: float) -> float:
+    """The rate of a sampling interval, which files round: 0.3333333 ms stands for 3000 Hz."""
+    if not 1e-7 < interval_s < 1e6:
+        raise FormatError(f"Its sampling interval, {interval_s:g} s, is impossible.")
+    rate_hz = 1 / interval_s
+    return float(round(rate_hz)) if abs(rate_hz - round(rate_hz)) < 2e-6 * rate_hz else rate_hz
 
 
 @dataclass(frozen=True)

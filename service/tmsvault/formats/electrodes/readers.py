@@ -1,0 +1,93 @@
+"""Read electrode positions, in whichever format a file's content shows."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from tmsvault.formats.brainsight import is_export, read_export
+from tmsvault.formats.electrodes import polhemus
+from tmsvault.formats.electrodes.positions import (
+    Electrodes,
+    NamedPoint,
+    as_point,
+    fiducial_name,
+    in_head_coordinates,
+)
+from tmsvault.formats.errors import FormatError
+from tmsvault.formats.markup import read_xml
+from tmsvault.formats.tables.coordinates import COORDINATE_NAMES, read_coordinates
+from tmsvault.formats.tables.numbers import vendor_number
+from tmsvault.formats.tables.table import read_table
+from tmsvault.formats.text import decode, head_text, read_bounded, read_head
+
+NAME_COLUMNS = ("name", "label", "labels", "electrode", "channel")
+_POLHEMUS = {
+    "elp": polhemus.elp_points,
+    "hpts": polhemus.hpts_points,
+    "pos": polhemus.listed_points,
+    "sfp": polhemus.listed_points,
+}
+
+
+def electrode_format(path: Path, head: bytes) -> str | None:
+    """The format of a file that can hold nothing but electrodes."""
+    text = head_text(head).replace("\r", "\n")
+    if "<BrainVisionCapTrakFile" in text:
+        return "captrak"
+    if re.search(r"^ *%F\s", text, re.MULTILINE):
+        return "elp"
+    if re.search(r"^ *(cardinal|fiducial)[ \t]+\w+[ \t]+-?[0-9]", text, re.MULTILINE | re.I):
+        return "hpts"
+    ending = path.suffix.lower().removeprefix(".")
+    return ending if ending in _POLHEMUS else None
+
+
+def read_electrodes(path: Path, *, max_bytes: int, unit: str | None = None) -> Electrodes:
+    """Positions in head coordinates, which the file's own three fiducials define."""
+    head = read_head(path)
+    format = electrode_format(path, head)
+    if format == "captrak":
+        return in_head_coordinates(format, _captrak_points(path, max_bytes), unit or "mm")
+    if format is not None:
+        text = decode(read_bounded(path, max_bytes), fallback="cp1252")
+        return in_head_coordinates(format, _POLHEMUS[format](text), unit)
+    if is_export(head):
+        return in_head_coordinates("brainsight", _brainsight_points(path, max_bytes), unit or "mm")
+    return _from_table(path, max_bytes, unit)
+
+
+def _captrak_points(path: Path, max_bytes: int) -> list[NamedPoint]:
+    points = []
+    for electrode in read_xml(path, max_bytes).iter("CapTrakElectrode"):
+        name = (electrode.findtext("Name") or "").strip()
+        points.append((name, as_point((vendor_number(electrode.findtext(a)) for a in "XYZ"), name)))
+    return points
+
+
+def _brainsight_points(path: Path, max_bytes: int) -> list[NamedPoint]:
+    sections = read_export(path, max_bytes).sections
+
+    def points(section: str) -> list[NamedPoint]:
+        rows = [(row.cells[section], row.position_mm) for row in sections.get(section, [])]
+        return [(name, as_point(place, name)) for name, place in rows if place is not None]
+
+    # Landmarks that were touched in the session are in the electrodes' own registration.
+    landmarks = points("session landmark name") or points("planned landmark name")
+    return points("electrode name") + [point for point in landmarks if fiducial_name(point[0])]
+
+
+def _from_table(path: Path, max_bytes: int, unit: str | None) -> Electrodes:
+    table = read_table(path, max_bytes=max_bytes, expected=[*NAME_COLUMNS, *COORDINATE_NAMES])
+    names = table.texts(table.require(*NAME_COLUMNS))
+    coordinates = read_coordinates(table, unit)
+    points = []
+    for line, name, values in zip(table.lines, names, coordinates.values, strict=True):
+        if np.isnan(values).all():
+            continue
+        if name is None:
+            raise FormatError(f"The position on line {line} has no name.", "Name or remove it.")
+        points.append((name, as_point(values, name)))
+    electrodes = in_head_coordinates("table", points, coordinates.unit)
+    electrodes.notes.extend(table.notes)
+    return electrodes

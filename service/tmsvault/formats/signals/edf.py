@@ -1,0 +1,185 @@
+"""EDF, EDF+ and BDF.
+
+The records are read here because MNE resamples mixed rates, takes an unknown unit for volts and
+ignores the gaps of EDF+D, and edfio holds or maps the whole file.
+"""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmsvault.formats.errors import FormatError
+from tmsvault.formats.signals.edf_header import EdfChannel, EdfHeader, read_header
+from tmsvault.formats.signals.options import ReadOptions
+from tmsvault.formats.signals.signal import Marker, Samples, Signal, SignalChannel, Sweep, rate_from
+from tmsvault.formats.signals.units import NO_UNIT, declared_type, in_volts
+
+_ANNOTATION = re.compile(rb"([+-][0-9]{1,12}(?:\.[0-9]*)?)(?:\x15[0-9.]*)?\x14([^\0]*)")
+# BioSemi keeps the amplifier's own state above the 16 trigger lines.
+_TRIGGER_LINES = 0xFFFF
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """Whether a file begins as EDF or BDF does."""
+    has_count = bool(re.fullmatch(rb" *[0-9]+[ \0]*", head[252:256]))
+    is_named = path.suffix.lower() == ".edf"
+    return head.startswith(b"\xffBIOSEMI") or (head[:8] == b"0       " and (has_count or is_named))
+
+
+@dataclass(frozen=True)
+class _Records:
+    path: Path
+    header: EdfHeader
+    count: int
+
+    def parts(self, channel: EdfChannel, first: int, last: int) -> Iterator[bytes]:
+        """One channel's bytes in each record."""
+        record_bytes = self.header.record_bytes
+        with self.path.open("rb", buffering=0) as file:
+            for record in range(first, last):
+                file.seek(self.header.size_bytes + record * record_bytes + channel.first_byte)
+                yield file.read(channel.record_samples * self.header.sample_bytes)
+
+    def digital(self, content: NDArray[np.uint8]) -> NDArray[np.int32]:
+        if self.header.sample_bytes == 2:
+            return np.ascontiguousarray(content).reshape(-1).view("<i2").astype(np.int32)
+        words = np.zeros((content.size // 3, 4), np.uint8)
+        words[:, 1:] = content.reshape(-1, 3)
+        return words.view("<i4")[:, 0] >> 8
+
+    def read(self, channels: list[EdfChannel], start: int, stop: int) -> Samples:
+        per_record, record_bytes = channels[0].record_samples, self.header.record_bytes
+        first, last = start // per_record, -(-stop // per_record)
+        offset = self.header.size_bytes + first * record_bytes
+        content = np.fromfile(self.path, np.uint8, (last - first) * record_bytes, offset=offset)
+        records = content.reshape(last - first, record_bytes)
+        width, skipped = per_record * self.header.sample_bytes, start - first * per_record
+        values = np.empty((len(channels), stop - start))
+        for row, channel in zip(values, channels, strict=True):
+            digital = self.digital(records[:, channel.first_byte : channel.first_byte + width])
+            digital = digital[skipped : skipped + stop - start]
+            if self.is_status(channel):
+                row[:] = digital & _TRIGGER_LINES
+            else:
+                row[:] = digital * (channel.gain or 1.0) + channel.offset
+        return values
+
+    def is_status(self, channel: EdfChannel) -> bool:
+        return self.header.sample_bytes == 3 and channel.label.lower() == "status"
+
+
+def read(path: Path, options: ReadOptions) -> Signal:
+    """Open the channels of one rate."""
+    header = read_header(path)
+    notes: list[str] = []
+    records = _Records(path, header, _count_records(path, header, options, notes))
+    by_rate: dict[float, list[EdfChannel]] = {}
+    for channel in header.channels:
+        if not channel.is_annotations:
+            rate_hz = rate_from(header.record_s / channel.record_samples)
+            by_rate.setdefault(rate_hz, []).append(channel)
+    labels = {rate: [channel.label for channel in group] for rate, group in by_rate.items()}
+    rate_hz = options.choose_rate(labels, notes)
+    chosen = by_rate[rate_hz]
+    per_record = chosen[0].record_samples
+    if any(channel.record_samples != per_record for channel in chosen):
+        raise FormatError("Its channels have almost, but not quite, the same rate.")
+    channels, factors = in_volts([_described(c, records) for c in chosen], options, notes)
+    record_times, events = _annotations(records)
+    sweeps = _sweeps(records, record_times, per_record, rate_hz)
+    markers = _placed(events, sweeps, rate_hz, notes)
+    for status in filter(records.is_status, header.channels):
+        markers += _triggers(records, status, per_record)
+    return Signal(
+        format="bdf" if header.sample_bytes == 3 else "edf",
+        files=[path],
+        sampling_rate_hz=rate_hz,
+        channels=channels,
+        n_samples=records.count * per_record,
+        read=lambda start, stop: records.read(chosen, start, stop) * factors,
+        markers=markers,
+        sweeps=sweeps if len(sweeps) > 1 else [],
+        notes=notes,
+    )
+
+
+def _count_records(path: Path, header: EdfHeader, options: ReadOptions, notes: list[str]) -> int:
+    present, rest = divmod(path.stat().st_size - header.size_bytes, header.record_bytes)
+    declared = header.declared_records
+    if present < declared or (declared < 1 and rest):
+        options.cut_short(f"Its data end after {present} whole records", notes)
+    elif present > declared:
+        notes.append(f"Its header counts {declared} records; all {present} that it has are read.")
+    if present < 1:
+        raise FormatError("It holds no samples.")
+    return present
+
+
+def _described(channel: EdfChannel, records: _Records) -> SignalChannel:
+    if records.is_status(channel):
+        return SignalChannel(channel.label, NO_UNIT, "trig")
+    # EDF+ writes the type before the name, as in "EEG Cz".
+    word, _, rest = channel.label.partition(" ")
+    unit = NO_UNIT if channel.gain is None else channel.unit
+    return SignalChannel(channel.label, unit, declared_type(word) if rest else None)
+
+
+def _annotations(records: _Records) -> tuple[list[float], list[tuple[float, str]]]:
+    """When each record begins, and each annotation with its time."""
+    record_times, events = [], []
+    channels = [channel for channel in records.header.channels if channel.is_annotations]
+    for channel in channels:
+        for content in records.parts(channel, 0, records.count):
+            found = _ANNOTATION.findall(content)
+            if found and channel is channels[0]:
+                record_times.append(float(found[0][0]))
+            for onset, texts in found:
+                names = texts.decode(errors="replace").split("\x14")
+                events += [(float(onset), name) for name in names if name]
+    return record_times, events
+
+
+def _sweeps(records: _Records, times: list[float], per_record: int, rate_hz: float) -> list[Sweep]:
+    if not records.header.is_discontinuous:
+        return [Sweep(0, records.count * per_record, time_s=times[0] if times else 0.0)]
+    gaps_s = np.diff(times) - records.header.record_s
+    if len(times) != records.count or np.any(gaps_s < -1 / rate_hz):
+        raise FormatError("It is discontinuous, and its records' times are missing or unordered.")
+    firsts = [0, *(np.flatnonzero(gaps_s > 0.5 / rate_hz) + 1).tolist()]
+    return [
+        Sweep(first * per_record, (last - first) * per_record, time_s=times[first])
+        for first, last in zip(firsts, [*firsts[1:], records.count], strict=True)
+    ]
+
+
+def _placed(
+    events: list[tuple[float, str]], sweeps: list[Sweep], rate_hz: float, notes: list[str]
+) -> list[Marker]:
+    starts_s = [sweep.time_s or 0.0 for sweep in sweeps]
+    markers = []
+    for time_s, name in events:
+        index = max(bisect_right(starts_s, time_s + 0.5 / rate_hz) - 1, 0)
+        sample = round((time_s - starts_s[index]) * rate_hz)
+        if 0 <= sample < sweeps[index].n_samples:
+            markers.append(Marker(name, sweeps[index].start + sample))
+    if outside := len(events) - len(markers):
+        notes.append(f"{outside} of its annotations lie outside the samples, and are left out.")
+    return markers
+
+
+def _triggers(records: _Records, status: EdfChannel, per_record: int) -> list[Marker]:
+    """A marker wherever a trigger line rises, named by the code on all lines."""
+    markers, before = [], None
+    for record, content in enumerate(records.parts(status, 0, records.count)):
+        codes = records.digital(np.frombuffer(content, np.uint8)) & _TRIGGER_LINES
+        previous = np.r_[codes[0] if before is None else before, codes[:-1]]
+        for index in np.flatnonzero(codes & ~previous).tolist():
+            sample = record * per_record + index * per_record // status.record_samples
+            markers.append(Marker(f"Status/{codes[index]}", sample))
+        before = codes[-1]
+    return markers

@@ -1,0 +1,132 @@
+"""A plain matrix of sweeps, in a MATLAB file or a table. The manifest gives its time base."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tmsvault.formats.errors import FormatError, needs_option
+from tmsvault.formats.signals.mat_file import Struct
+from tmsvault.formats.signals.options import ReadOptions
+from tmsvault.formats.signals.signal import Samples, Signal, SignalChannel
+from tmsvault.formats.signals.sweeps import Block, Loaded
+from tmsvault.formats.tables.number_grid import read_number_grid
+
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".asc")
+# A sweep must reach this far past its pulse to hold a response.
+_LEAST_AFTER_MS = 20
+_CLEARLY_SMOOTHER = 1.5
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """Whether a file could be a table of numbers, which has no signature."""
+    return path.suffix.lower() in TABLE_ENDINGS
+
+
+def read(path: Path, options: ReadOptions) -> Signal:
+    """Open a table with a sweep in each row or column, or a named channel in each column."""
+    grid = read_number_grid(path, max_bytes=options.max_text_bytes)
+    values, names, notes = grid.values, grid.names, grid.notes
+    if len(values) > 2 and _is_axis(values[0, 1:]):
+        notes.append("Its first row counts evenly, so it is taken for times or numbers.")
+        values = values[1:]
+    if values.shape[1] > 1 and _is_axis(values[:, 0]):
+        notes.append("Its first column counts evenly, so it is taken for times or numbers.")
+        _check_rate(values[:, 0], names[0] if names else "", options)
+        values, names = values[:, 1:], names[1:]
+    if options.channels and set(options.channels) <= set(names):
+        channels = [SignalChannel(name, "") for name in names]
+        notes.append("Each column is taken as a channel of one unbroken recording.")
+        loaded = Loaded("matrix", _rate(options), channels, [Block(values.T)], notes)
+    else:
+        loaded = _as_sweeps({_channel_name(options): values}, options, notes)
+    return loaded.as_signal(path, options)
+
+
+def from_variables(variables: Struct, options: ReadOptions) -> Loaded:
+    """The matrix that the manifest names, or the only one; or one for each named channel."""
+    arrays = _arrays(variables)
+    if options.variable is None and options.channels and set(options.channels) <= set(arrays):
+        return _as_sweeps({name: arrays[name] for name in options.channels}, options, [])
+    matrices = [name for name, array in arrays.items() if array.ndim > 1] or list(arrays)
+    if not matrices:
+        remedy = "The manual's page on formats lists the MATLAB exports that can be read."
+        raise FormatError("It is no known export, and holds no matrix of numbers.", remedy)
+    chosen = [options.variable] if options.variable else matrices
+    if len(chosen) > 1 or chosen[0] not in arrays:
+        message = f"It is not clear which matrix holds the sweeps. It has: {', '.join(matrices)}."
+        raise needs_option(message, "variable", "one of them", matrices)
+    notes = [] if options.variable else [f'Its sweeps are taken from "{chosen[0]}".']
+    return _as_sweeps({_channel_name(options): arrays[chosen[0]]}, options, notes)
+
+
+def _arrays(variables: Struct, prefix: str = "") -> dict[str, Any]:
+    found = {}
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            found |= _arrays(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size > 1:
+            found[prefix + name] = value
+    return found
+
+
+def _channel_name(options: ReadOptions) -> str:
+    if len(options.channels) > 1:
+        remedy = "Name one channel, or save each as a MATLAB variable of the channel's name."
+        raise FormatError("A plain matrix holds one channel, but several are named.", remedy)
+    return options.channels[0] if options.channels else "EMG"
+
+
+def _rate(options: ReadOptions) -> float:
+    if not options.sampling_rate_hz:
+        message = "A plain matrix has no time base."
+        raise needs_option(message, "sampling_rate_hz", "its rate, and set unit and pre_pulse_ms")
+    return options.sampling_rate_hz
+
+
+def _is_axis(values: Samples) -> bool:
+    steps = np.diff(values)
+    return len(steps) >= 2 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())
+
+
+def _check_rate(axis: Samples, name: str, options: ReadOptions) -> None:
+    """A column of times, in whatever unit, must step by the interval that the manifest gives."""
+    if options.sampling_rate_hz and name.lower().startswith("time") and len(axis) > 50:
+        ratio = np.diff(axis).mean() * options.sampling_rate_hz
+        if not np.isclose(ratio, [1, 1e3, 1e6], rtol=0.01).any():
+            message = f"Its times do not step at {options.sampling_rate_hz:g} Hz."
+            raise needs_option(message, "sampling_rate_hz", "the rate of its times")
+
+
+def _as_sweeps(matrices: dict[str, Any], options: ReadOptions, notes: list[str]) -> Loaded:
+    shapes = {matrix.shape for matrix in matrices.values()}
+    if len(shapes) > 1 or len(shapes.pop()) > 2:
+        remedy = "Save each channel as a samples × sweeps variable of the channel's name."
+        raise FormatError("Its matrices differ in size, or have more than two axes.", remedy)
+    rate_hz = _rate(options)
+    if options.pre_pulse_ms is None:
+        message = "A plain matrix does not say where its pulses are."
+        raise needs_option(message, "pre_pulse_ms", "the time from a sweep's start to its pulse")
+    stack = np.array([np.atleast_2d(matrix) for matrix in matrices.values()], dtype=np.float64)
+    least = (options.pre_pulse_ms + _LEAST_AFTER_MS) * rate_hz / 1000
+    if (options.sweeps_in or _layout(stack[0], least, notes)) == "columns":
+        stack = stack.transpose(0, 2, 1)
+    lead = round(options.pre_pulse_ms * rate_hz / 1000)
+    blocks = [Block(stack[:, index], pulse_sample=lead) for index in range(stack.shape[1])]
+    return Loaded("matrix", rate_hz, [SignalChannel(name, "") for name in matrices], blocks, notes)
+
+
+def _layout(values: Samples, least_samples: float, notes: list[str]) -> str:
+    """Time runs along the only axis that is long enough, or along a longer and smoother one."""
+    if values.shape[0] > values.shape[1]:
+        layout, sweeps = "columns", values.T
+    else:
+        layout, sweeps = "rows", values
+    n_sweeps, n_samples = sweeps.shape
+    if n_sweeps >= max(least_samples, 2):
+        across, along = (np.median(np.abs(np.diff(sweeps, axis=axis))) for axis in (0, 1))
+        if not across > _CLEARLY_SMOOTHER * along:
+            message = f"Its sweeps could be its {len(values)} rows or its {len(values.T)} columns."
+            raise needs_option(message, "sweeps_in", "rows or columns", [layout])
+    notes.append(f"Its {layout} are taken as {n_sweeps} sweeps of {n_samples} samples.")
+    return layout

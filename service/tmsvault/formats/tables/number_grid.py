@@ -1,0 +1,64 @@
+"""A table that is all numbers, but for a title, a row of names or a column of labels."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmsvault.formats.errors import FormatError
+from tmsvault.formats.tables.grid import read_grid
+from tmsvault.formats.tables.numbers import DecimalMark, is_missing, is_number, parse_number
+from tmsvault.formats.tables.table import decimal_mark_of
+
+_ROWS_TO_JUDGE_BY = 200
+
+
+@dataclass(frozen=True)
+class NumberGrid:
+    """The numbers as they stand, and the names above them if there are any."""
+
+    values: NDArray[np.float64]
+    names: list[str]
+    notes: list[str]
+
+
+def read_number_grid(path: Path, *, max_bytes: int) -> NumberGrid:
+    """Read a full rectangle of numbers from CSV, TSV or xlsx."""
+    grid = read_grid(path, max_bytes=max_bytes)
+    width = max(len(row) for row in list(grid.rows.values())[-3:])
+    first = next((line for line, row in grid.rows.items() if _is_values(row, width)), None)
+    if first is None:
+        remedy = "The manual's page on formats lists the text exports that can be read."
+        raise FormatError("It is no known export, and no table of numbers.", remedy)
+    above = [row for line, row in grid.rows.items() if line < first]
+    body = {line: row for line, row in grid.rows.items() if line >= first}
+    notes = grid.notes + ([f"Its numbers begin on line {first}."] if above else [])
+    skipped = int(width > 1 and not any(is_number(row[0]) for row in body.values()))
+    if skipped:
+        notes.append("Its first column is taken for labels.")
+    decimal = decimal_mark_of(list(body.values())[:_ROWS_TO_JUDGE_BY], grid.separator)
+    values = np.empty((len(body), len(body[first]) - skipped))
+    for target, (line, row) in zip(values, body.items(), strict=True):
+        if len(row) != len(body[first]):
+            raise FormatError(
+                f"Line {line} has {len(row)} cells, and line {first} has {len(body[first])}.",
+                "Give every sweep the same length, and check that the file is not cut short.",
+            )
+        target[:] = [_value(cell, line, decimal) for cell in row[skipped:]]
+    names = above[-1][skipped:] if above and len(above[-1]) == len(body[first]) else []
+    return NumberGrid(values, names, notes)
+
+
+def _is_values(row: list[str], width: int) -> bool:
+    cells = row[1:] if width > 1 else row
+    return 2 * sum(map(is_number, cells)) >= max(width - 1, 1)
+
+
+def _value(cell: str, line: int, decimal: DecimalMark | None) -> float:
+    if is_missing(cell):
+        raise FormatError(f"A value is missing on line {line}.", "Remove the incomplete sweep.")
+    try:
+        return parse_number(cell, decimal=decimal) or 0.0
+    except FormatError as error:
+        raise FormatError(f"Line {line}: {error.message}", error.remedy) from None
