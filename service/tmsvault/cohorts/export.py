@@ -1,60 +1,55 @@
-"""Rows as the bytes of a file, streamed."""
+"""Export a query's rows as one file."""
 
-import csv
-import io
-import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator
+from dataclasses import dataclass
 
-from tmsvault.cohorts.query import Row
-from tmsvault_schemas.queries import ExportFormat
-from tmsvault_schemas.spreadsheet import as_cell
-
-MEDIA_TYPES: dict[ExportFormat, str] = {
-    "csv": "text/csv; charset=utf-8",
-    "tsv": "text/tab-separated-values; charset=utf-8",
-    "json": "application/json",
-    "parquet": "application/vnd.apache.parquet",
-}
+from tmsvault.accounts.access import Caller
+from tmsvault.accounts.audit import audit
+from tmsvault.cohorts.encoding import MEDIA_TYPES, encode
+from tmsvault.cohorts.query import prepare_query
+from tmsvault.cohorts.rows import Selection, snapshot
+from tmsvault.vault import Vault
+from tmsvault_schemas.queries import CohortQuery, ExportFormat
 
 
-def encode(
-    batches: Iterable[list[Row]], types: dict[str, type], form: ExportFormat
-) -> Iterator[bytes]:
-    """One chunk of bytes for each batch."""
-    if form == "json":
-        return _json(batches)
-    if form == "parquet":
-        return _parquet(batches, types)
-    return _delimited(batches, list(types), "," if form == "csv" else "\t")
+@dataclass(frozen=True)
+class Export:
+    """A file to send. Until ``chunks`` is read to its end or closed, it may hold a transaction."""
+
+    name: str
+    media_type: str
+    warnings: list[str]
+    chunks: Generator[bytes, None, None]
 
 
-def _json(batches: Iterable[list[Row]]) -> Iterator[bytes]:
-    yield b"["
-    for index, batch in enumerate(batches):
-        yield (",\n" * bool(index) + ",\n".join(map(json.dumps, batch))).encode()
-    yield b"]\n"
+def export_query(vault: Vault, caller: Caller, asked: CohortQuery, form: ExportFormat) -> Export:
+    """All rows, from one snapshot. Any refusal comes from this call, not from the chunks."""
+    warnings: list[str] = []
+
+    def stream() -> Generator[bytes, None, None]:
+        with snapshot(vault) as db:
+            selection = Selection.of(db, prepare_query(db, caller, asked))
+            warnings.extend(selection.cautions.warnings)
+            _audit(vault, caller, selection, form)
+            yield b""
+            yield from encode_selection(selection, form)
+
+    chunks = stream()
+    next(chunks)
+    return Export(f"{asked.table}.{form}", MEDIA_TYPES[form], warnings, chunks)
 
 
-def _delimited(batches: Iterable[list[Row]], names: list[str], delimiter: str) -> Iterator[bytes]:
-    yield (delimiter.join(names) + "\n").encode()
-    for batch in batches:
-        text = io.StringIO()
-        rows = ([as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in batch)
-        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-        yield text.getvalue().encode()
+def encode_selection(selection: Selection, form: ExportFormat) -> Generator[bytes, None, None]:
+    """A selection's file, in chunks."""
+    columns = [field.info() for field in selection.query.columns]
+    yield from encode(selection.batches(), columns, selection.cautions.warnings, form)
 
 
-def _parquet(batches: Iterable[list[Row]], types: dict[str, type]) -> Iterator[bytes]:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    arrow = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
-    schema = pa.schema([(name, arrow[kind]) for name, kind in types.items()])
-    sink = io.BytesIO()
-    with pq.ParquetWriter(sink, schema) as writer:
-        for batch in batches:
-            writer.write_table(pa.Table.from_pylist(batch, schema))
-            yield sink.getvalue()
-            sink.seek(0)
-            sink.truncate()
-    yield sink.getvalue()
+def _audit(vault: Vault, caller: Caller, selection: Selection, form: ExportFormat) -> None:
+    query = selection.query
+    # The values of filters stay out: they can name a participant, and the log is never erased.
+    fields = ", ".join(sorted({found.field for found in query.filters}))
+    details = {"table": query.table, "format": form, "filtered_by": fields}
+    with vault.write() as db:
+        for study_id in query.study_ids:
+            audit(db, "query.export", user_id=caller.user_id, study_id=study_id, **details)

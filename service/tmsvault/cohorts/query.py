@@ -1,91 +1,87 @@
-"""Query sessions, pulses or measures across the studies that the caller may read."""
+"""A checked query: its studies, fields and filters."""
 
-import operator
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import ColumnElement, Select
+from sqlalchemy import ColumnElement, Select, select
 
 from tmsvault.accounts.access import Caller, open_study, permitted_studies
-from tmsvault.cohorts.tables import TABLES, Table, is_default_version
-from tmsvault.db.studies import Study
-from tmsvault.errors import Invalid
+from tmsvault.cohorts.catalog import SCORE_PREFIX, fields_of
+from tmsvault.cohorts.field import Field, Level
+from tmsvault.cohorts.filters import Filter, distance_fields, parse_filter
+from tmsvault.db.engine import Db
+from tmsvault.db.studies import Participant, Revision, Score, Session
 from tmsvault.vault import Vault
-from tmsvault_schemas.pages import Page
-from tmsvault_schemas.problems import choices_remedy
-from tmsvault_schemas.queries import TableName
-
-Row = dict[str, Any]
-_FILTER = re.compile(r"\s*(\w+)\s*(!=|<=|>=|=|<|>)\s*(.*?)\s*")
-_OPERATORS = {
-    "=": operator.eq,
-    "!=": lambda column, value: column.is_distinct_from(value),
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
+from tmsvault_schemas.queries import CohortQuery, FieldInfo, TableName
 
 
 @dataclass(frozen=True)
 class Query:
-    """A checked query. Its statement's first column is the row's id."""
+    """Whoever holds one may have its rows: access was checked when it was made."""
 
-    statement: Select[*tuple[Any, ...]]
-    types: dict[str, type]
+    table: TableName
+    study_ids: Sequence[int]
+    readable_ids: Sequence[int]
+    """A result across studies is shown only if all of them are among these."""
+    fields: dict[str, Field]
+    filters: Sequence[Filter]
+
+    @property
+    def columns(self) -> list[Field]:
+        """The fields that its rows show."""
+        return [field for field in self.fields.values() if field.is_column]
+
+    def clauses(self, *levels: Level) -> list[ColumnElement[bool]]:
+        """Its filters on some levels."""
+        return [found.clause for found in self.filters if found.level in levels]
+
+    def filters_on(self, *names: str) -> bool:
+        """Whether it has a filter on any of some fields."""
+        return any(found.field in names for found in self.filters)
 
 
-def prepare_query(
-    vault: Vault, caller: Caller, name: TableName, *, studies: Sequence[str], where: Sequence[str]
+def describe_fields(
+    vault: Vault, caller: Caller, table: TableName, *, studies: Sequence[str] = ()
+) -> list[FieldInfo]:
+    """Every field of a table, with the clinical scores that the studies have."""
+    with vault.read() as db:
+        query = prepare_query(db, caller, CohortQuery(table=table, studies=list(studies)))
+    return [field.info() for field in query.fields.values()] + distance_fields(table)
+
+
+def prepare_query(db: Db, caller: Caller, asked: CohortQuery) -> Query:
+    """Check a query and the caller's access, so that any error comes before the first row."""
+    readable = sorted(db.scalars(permitted_studies(caller, "read")))
+    return build_query(db, asked, studies_of(db, caller, asked), readable)
+
+
+def studies_of(db: Db, caller: Caller, asked: CohortQuery) -> list[int]:
+    """The ids of the studies that a query names, or else of all that the caller may read."""
+    named = {open_study(db, caller, "read", name).id for name in asked.studies}
+    return sorted(named or db.scalars(permitted_studies(caller, "read")))
+
+
+def build_query(
+    db: Db, asked: CohortQuery, study_ids: Sequence[int], readable_ids: Sequence[int]
 ) -> Query:
-    """Check a query, so that any error comes before the first row."""
-    table = TABLES[name]
-    statement = table.rows.add_columns(*(c.label(f) for f, c in table.fields.items()))
-    statement = statement.where(Study.id.in_(permitted_studies(caller, "read")))
-    if studies:
-        with vault.read() as db:
-            ids = [open_study(db, caller, "read", study).id for study in studies]
-        statement = statement.where(Study.id.in_(ids))
-    types = {column.name: column.type.python_type for column in statement.selected_columns[1:]}
-    filters = [_filter(text, table, types) for text in where]
-    if name == "measures" and all(field != "version" for field, _ in filters):
-        statement = statement.where(is_default_version())
-    statement = statement.where(*(clause for _, clause in filters))
-    return Query(statement.order_by(statement.selected_columns[0]), types)
+    """A query on studies whose access has been checked."""
+    fields = fields_of(asked.table, db.scalars(_score_names(study_ids)))
+    filters = [parse_filter(text, asked.table, fields) for text in asked.where]
+    return Query(asked.table, study_ids, readable_ids, fields, filters)
 
 
-def read_page(vault: Vault, query: Query, *, cursor: int | None, limit: int) -> Page[Row]:
-    """The rows after a cursor."""
-    later = query.statement.where(query.statement.selected_columns[0] > (cursor or 0))
-    with vault.read() as db:
-        rows = db.execute(later.limit(limit + 1)).all()
-    items = [dict(zip(query.types, row[1:], strict=True)) for row in rows[:limit]]
-    return Page(items=items, next_cursor=str(rows[limit - 1][0]) if len(rows) > limit else None)
+def score_names(query: Query) -> list[str]:
+    """The clinical scores among a query's fields."""
+    scores = (name for name in query.fields if name.startswith(SCORE_PREFIX))
+    return [name.removeprefix(SCORE_PREFIX) for name in scores]
 
 
-def read_batches(vault: Vault, query: Query) -> Iterator[list[Row]]:
-    """All rows, from one snapshot, a few thousand at a time."""
-    with vault.read() as db:
-        for batch in db.execute(query.statement.execution_options(yield_per=5000)).partitions():
-            yield [dict(zip(query.types, row[1:], strict=True)) for row in batch]
-
-
-def _filter(text: str, table: Table, types: dict[str, type]) -> tuple[str, ColumnElement[bool]]:
-    match = _FILTER.fullmatch(text)
-    if match is None:
-        raise Invalid(f'"{text}" is no filter. Write one like percent_rmt>=110 or muscle=FDI.')
-    field, symbol, written = match.groups()
-    if field not in table.fields:
-        raise Invalid(f'There is no field "{field}". {choices_remedy(field, table.fields)}')
-    value: object = written
-    try:
-        if types[field] is bool:
-            value = {"true": True, "false": False}[written.lower()]
-        elif types[field] is not str:
-            value = float(written)
-    except (KeyError, ValueError):
-        kind = "true or false" if types[field] is bool else "a number"
-        raise Invalid(f'{field} is {kind}, and "{written}" is not.') from None
-    return field, _OPERATORS[symbol](table.fields[field], value)
+def _score_names(study_ids: Sequence[int]) -> Select[str]:
+    return (
+        select(Score.name)
+        .distinct()
+        .join(Revision)
+        .join(Session)
+        .join(Participant)
+        .where(Revision.is_current, Participant.study_id.in_(study_ids))
+    )

@@ -1,43 +1,71 @@
-"""Routes of cohort queries."""
+"""Routes of queries."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
 
-from tmsvault.api.dependencies import Cursor, Limit, TheCaller, TheVault
-from tmsvault.cohorts import export, query
+from tmsvault.api.dependencies import Limit, TheCaller, TheVault
+from tmsvault.api.exports import ExportResponse
+from tmsvault.cohorts import export, facets, query, rows
+from tmsvault_schemas.base import Label, Sentence
 from tmsvault_schemas.pages import Page
-from tmsvault_schemas.queries import ExportFormat, TableName
+from tmsvault_schemas.queries import (
+    CohortQuery,
+    ExportFormat,
+    Facets,
+    FieldInfo,
+    RowPage,
+    TableName,
+)
 
 router = APIRouter(tags=["cohorts"])
 
-
-def _prepared(
-    vault: TheVault,
-    caller: TheCaller,
-    table: TableName,
-    study: Annotated[list[str], Query(default_factory=list, description="By default, all.")],
-    where: Annotated[list[str], Query(default_factory=list, description="Like age>=18.")],
-) -> query.Query:
-    return query.prepare_query(vault, caller, table, studies=study, where=where)
+Studies = Annotated[
+    list[Label], Query(default_factory=list, max_length=500, description="By default, all.")
+]
+Filters = Annotated[
+    list[Sentence], Query(default_factory=list, max_length=50, description="Like age>=18.")
+]
 
 
-Prepared = Annotated[query.Query, Depends(_prepared)]
+async def _asked(table: TableName, study: Studies, where: Filters) -> CohortQuery:
+    return CohortQuery(table=table, studies=study, where=where)
+
+
+Asked = Annotated[CohortQuery, Depends(_asked)]
 
 
 @router.get("/query/{table}")
 def query_rows(
-    vault: TheVault, prepared: Prepared, cursor: Cursor = None, limit: Limit = 1000
-) -> Page[query.Row]:
+    vault: TheVault, caller: TheCaller, asked: Asked, cursor: str | None = None, limit: Limit = 1000
+) -> RowPage:
     """A page of sessions, pulses or measures."""
-    return query.read_page(vault, prepared, cursor=cursor, limit=limit)
+    return rows.read_page(vault, caller, asked, cursor=cursor, limit=limit)
 
 
 @router.get("/query/{table}/export", response_class=StreamingResponse)
 def export_rows(
-    vault: TheVault, prepared: Prepared, format: ExportFormat = "csv"
+    vault: TheVault, caller: TheCaller, asked: Asked, format: ExportFormat = "csv"
 ) -> StreamingResponse:
-    """All rows, as one file."""
-    chunks = export.encode(query.read_batches(vault, prepared), prepared.types, format)
-    return StreamingResponse(chunks, media_type=export.MEDIA_TYPES[format])
+    """All rows, as one file. Warnings are a JSON list in the header `Tmsvault-Warnings`."""
+    return ExportResponse(export.export_query(vault, caller, asked, format))
+
+
+@router.get("/query/{table}/facets")
+def query_facets(
+    vault: TheVault,
+    caller: TheCaller,
+    asked: Asked,
+    field: Annotated[list[str], Query(default_factory=list, max_length=100)],
+) -> Facets:
+    """The values of fields among the rows, with their counts."""
+    return facets.read_facets(vault, caller, asked, fields=field)
+
+
+@router.get("/query/{table}/fields")
+def query_fields(
+    vault: TheVault, caller: TheCaller, table: TableName, study: Studies
+) -> Page[FieldInfo]:
+    """What a table's rows show, and can be chosen by."""
+    return Page(items=query.describe_fields(vault, caller, table, studies=study))

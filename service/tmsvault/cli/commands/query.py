@@ -1,13 +1,14 @@
-"""``tmsvault query``."""
+"""``tmsvault query``, ``fields`` and ``facets``."""
 
-import sys
-from typing import Annotated
+from typing import Annotated, BinaryIO
 
 import typer
 
+from tmsvault.cli.exports import Filters, Format, OutputFile, Studies, write_rows
 from tmsvault.cli.options import AsJson, Token, Url
+from tmsvault.cli.output import print_json, print_table
 from tmsvault.client.client import Client
-from tmsvault_schemas.queries import ExportFormat, TableName
+from tmsvault_schemas.queries import ExportFormat, Facet, TableName
 
 app = typer.Typer()
 
@@ -15,18 +16,61 @@ app = typer.Typer()
 @app.command()
 def query(
     table: TableName,
-    study: Annotated[list[str] | None, typer.Option(help="By default, all of yours.")] = None,
-    where: Annotated[list[str] | None, typer.Option(help='A filter, like "age>=18".')] = None,
-    format: Annotated[ExportFormat, typer.Option(help="The kind of file.")] = "csv",
+    study: Studies = None,
+    where: Filters = None,
+    format: Format = None,
+    output: OutputFile = None,
     url: Url = None,
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print sessions, pulses or measures."""
-    Client(url, token).export_query(
-        table,
-        sys.stdout.buffer,
-        study=study or [],
-        where=where or [],
-        format="json" if as_json else format,
-    )
+    """Print sessions, pulses or measures. `tmsvault fields` lists what to filter by."""
+    client, studies = Client(url, token), study or []
+
+    def write(sink: BinaryIO, form: ExportFormat) -> list[str]:
+        return client.export_query(table, sink, study=studies, where=where or [], format=form)
+
+    form = "json" if as_json else format
+    write_rows(write, lambda: client.query_fields(table, study=studies), form, output)
+
+
+@app.command()
+def fields(
+    table: TableName,
+    study: Studies = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the fields of a query, with their meanings and units."""
+    found = Client(url, token).query_fields(table, study=study or [])
+    if as_json:
+        print_json(found)
+    else:
+        rows = [(f.name, "|".join(f.choices) or f.type, f.unit, f.description) for f in found]
+        print_table(["field", "values", "unit", "meaning"], rows)
+
+
+@app.command()
+def facets(
+    table: TableName,
+    study: Studies = None,
+    where: Filters = None,
+    field: Annotated[list[str] | None, typer.Option(help="By default, the usual ones.")] = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Count a query's rows by the values of its fields."""
+    client = Client(url, token)
+    found = client.query_facets(table, study=study or [], where=where or [], fields=field or [])
+    if as_json:
+        print_json(found)
+    else:
+        print(f"{found.rows} rows, of {found.sessions} sessions.")
+        print_table(["field", "values (rows)"], [(f.field, _counts(f)) for f in found.facets])
+
+
+def _counts(facet: Facet) -> str:
+    counts = [f"{'n/a' if v.value is None else v.value} ({v.count})" for v in facet.values]
+    return ", ".join(counts) + (f" and {facet.omitted} more" if facet.omitted else "")

@@ -1,0 +1,124 @@
+"""What a reader of measures must not miss: mixed methods, stale results, absent sessions."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sqlalchemy import func, select
+
+from tmsvault.cohorts.catalog import PARAMETER_SET
+from tmsvault.cohorts.coverage import is_lacking
+from tmsvault.cohorts.query import Query
+from tmsvault.cohorts.sources import (
+    among,
+    chosen_blocks,
+    chosen_sessions,
+    chosen_versions,
+    with_conditions,
+)
+from tmsvault.db.derivatives import Derivative, Version
+from tmsvault.db.engine import Db
+from tmsvault.db.studies import Participant, Study
+from tmsvault.db.summaries import LayoutEntry, MeasureBlock
+
+_MOST_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Cautions:
+    """What a query's rows may hide."""
+
+    warnings: list[str] = field(default_factory=list)
+    incomplete_version_ids: list[int] = field(default_factory=list)
+
+
+class _Version(NamedTuple):
+    id: int
+    study_id: int
+    study: str
+    analysis: str
+    number: int
+    parameter_set: str
+
+    def __str__(self) -> str:
+        return f"{self.analysis}-v{self.number} of {self.study}"
+
+
+def find_cautions(db: Db, query: Query) -> Cautions:
+    """Judge by the results that pass every filter but those on a measure's own value and count."""
+    if query.table != "measures":
+        return Cautions()
+    versions = _versions(db, query)
+    blocks = chosen_blocks(query)
+    blocks = with_conditions(blocks, query) if query.clauses("stimulation") else blocks
+    held = db.execute(blocks.add_columns(MeasureBlock.version_id, Derivative.stale).distinct()).all()
+    present = {version_id for version_id, _ in held}
+    warnings = list(_mixtures(version for version in versions if version.id in present))
+    if stale := [version for version in versions if (version.id, True) in held]:
+        warnings.append(
+            f"Some rows are stale: their input has changed since {_listed(stale)} made them. "
+            "The column stale marks them. Run the analysis again, or filter by stale=false."
+        )
+    if query.filters_on("derivative_id", "cohort"):
+        return Cautions(warnings)
+    lacking = _lacking(db, query, versions)
+    if lacking:
+        counts = [f"{lacking[version.id]} from {version}" for version in versions if version.id in lacking]
+        warnings.append(
+            f"Sessions are absent because they have no result: {_listed(counts)}. "
+            "`tmsvault query sessions --where lacks!=n/a` lists those of the default versions. "
+            "Run the analysis on the whole study."
+        )
+    if query.filters_on("name", "analysis") and (absent := _never_run(db, query, versions)):
+        warnings.append(f"No version of the analysis is at hand in {_listed(absent)}, so no rows.")
+    return Cautions(warnings, sorted(lacking))
+
+
+def _versions(db: Db, query: Query) -> list[_Version]:
+    """The chosen versions of the analyses that give the measures asked for."""
+    analyses = select(LayoutEntry.analysis).where(*query.clauses("entry"))
+    columns = (Version.id, Study.id, Study.name, Version.analysis, Version.number, PARAMETER_SET)
+    versions = chosen_versions(query).join(Study, Study.id == Version.study_id)
+    versions = versions.add_columns(*columns).where(Version.analysis.in_(analyses))
+    found = (_Version(*row) for row in db.execute(versions))
+    return sorted(found, key=lambda version: (version.analysis, version.study, version.number))
+
+
+def _mixtures(versions: Iterable[_Version]) -> Iterator[str]:
+    by_analysis: dict[str, dict[str, list[_Version]]] = defaultdict(lambda: defaultdict(list))
+    for version in versions:
+        by_analysis[version.analysis][version.parameter_set].append(version)
+    for analysis, by_set in by_analysis.items():
+        if len(by_set) > 1:
+            sets = [f"{name} ({_listed(members, 2)})" for name, members in by_set.items()]
+            yield (
+                f"The rows of {analysis} mix {len(by_set)} parameter sets: {_listed(sets)}. "
+                "The column parameter_set tells them apart. Filter by it, or run one everywhere."
+            )
+
+
+def _lacking(db: Db, query: Query, versions: Sequence[_Version]) -> dict[int, int]:
+    """For each version, how many of the sessions asked for it lacks."""
+    counts = (
+        chosen_sessions(query)
+        .join(Version, Version.study_id == Participant.study_id)
+        .add_columns(Version.id, func.count())
+        .where(among(Version.id, (version.id for version in versions)), is_lacking(Version))
+        .group_by(Version.id)
+    )
+    return {version_id: count for version_id, count in db.execute(counts)}
+
+
+def _never_run(db: Db, query: Query, versions: Sequence[_Version]) -> list[str]:
+    """The studies with sessions that are asked for, but with none of the versions."""
+    others = set(query.study_ids) - {version.study_id for version in versions}
+    if not versions or not others:
+        return []
+    names = chosen_sessions(query).add_columns(Study.name).where(among(Study.id, others))
+    return sorted(db.scalars(names.distinct()))
+
+
+def _listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more

@@ -1,0 +1,54 @@
+"""Facets: the values that a query's rows have, and how many rows have each."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from tmsvault.accounts.access import Caller
+from tmsvault.cohorts.counting import Counting
+from tmsvault.cohorts.field import Field
+from tmsvault.cohorts.query import Query, prepare_query
+from tmsvault.cohorts.rows import snapshot
+from tmsvault.db.summaries import NO_SESSION
+from tmsvault.errors import Invalid
+from tmsvault.vault import Vault
+from tmsvault_schemas.problems import choices_remedy
+from tmsvault_schemas.queries import CohortQuery, Facet, Facets, FacetValue
+
+_MOST_VALUES = 200
+
+
+def read_facets(
+    vault: Vault, caller: Caller, asked: CohortQuery, *, fields: Sequence[str] = ()
+) -> Facets:
+    """Count the rows that pass every filter, by the named fields or else by the usual ones."""
+    with snapshot(vault) as db:
+        query = prepare_query(db, caller, asked)
+        counting = Counting(db, query, _chosen(query, fields)).run()
+    return Facets(
+        rows=sum(counting.by_session.values()),
+        sessions=len(counting.by_session.keys() - {NO_SESSION}),
+        facets=[_facet(field, counting.counts[field.name]) for field in counting.fields],
+    )
+
+
+def _chosen(query: Query, names: Sequence[str]) -> list[Field]:
+    known = {name: field for name, field in query.fields.items() if field.is_filter}
+    for name in names:
+        if name not in known:
+            remedy = choices_remedy(name, known)
+            raise Invalid(f'There is no facet "{name}" in {query.table}. {remedy}')
+    usual = [field for field in known.values() if field.is_facet]
+    return [known[name] for name in dict.fromkeys(names)] or usual
+
+
+def _facet(field: Field, counts: Counter[Any]) -> Facet:
+    values = sorted(counts, key=lambda value: (-counts[value], value is None, value))
+    numbers = [value for value in values if value is not None] if field.is_numeric else []
+    return Facet(
+        field=field.name,
+        values=[FacetValue(value=value, count=counts[value]) for value in values[:_MOST_VALUES]],
+        omitted=len(values[_MOST_VALUES:]),
+        minimum=min(numbers, default=None),
+        maximum=max(numbers, default=None),
+    )

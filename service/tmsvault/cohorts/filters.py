@@ -1,0 +1,148 @@
+"""Filters as users write them: ``age>=18``, ``target=M1|DLPFC``, ``sham=n/a``."""
+
+import math
+import operator
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, Text, and_, false, func, literal, or_, type_coerce
+
+from tmsvault.cohorts.field import Field, Level
+from tmsvault.db.recordings import CoilPose
+from tmsvault.db.summaries import LIST_SEPARATOR, Stimulation
+from tmsvault.errors import Invalid
+from tmsvault_schemas.problems import choices_remedy
+from tmsvault_schemas.queries import FieldInfo, Scalar, TableName
+
+_FILTER = re.compile(r"([^=<>!]+)(!=|<=|>=|==|=|<|>)(.*)")
+_VALUE = re.compile(r'\s*(?:"((?:[^"]|"")*)"\s*|([^|]*))(\||$)')
+_DISTANCE = re.compile(r"(target_distance_mm|coil_distance_mm)(?:\s*\((.*)\))?")
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_MOST_VALUES = 200
+_FARTHEST_MM = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """A checked filter."""
+
+    field: str
+    level: Level
+    clause: ColumnElement[bool]
+
+
+def distance_fields(table: TableName) -> list[FieldInfo]:
+    """The filters that take a point, and so are no column."""
+    things = {"target": "stimulation"} | ({"coil": "pulse"} if table == "pulses" else {})
+    return [
+        FieldInfo(
+            name=f"{thing}_distance_mm(x,y,z)",
+            description=f"The {thing}'s distance from an MNI point, if it is placed in MNI space",
+            type="number",
+            unit="mm",
+            topic=topic,
+            is_column=False,
+        )
+        for thing, topic in things.items()
+    ]
+
+
+def parse_filter(text: str, table: TableName, fields: Mapping[str, Field]) -> Filter:
+    """Read one filter."""
+    match = _FILTER.fullmatch(text)
+    if match is None:
+        raise Invalid(f'"{text}" is no filter. Write one like percent_rmt>=110 or muscle=FDI.')
+    name, symbol, written = (part.strip() for part in match.groups())
+    distances = [field.name for field in distance_fields(table)]
+    if (distance := _DISTANCE.fullmatch(name)) and f"{distance[1]}(x,y,z)" in distances:
+        return _distance(distance[1], distance[2] or "", symbol, written)
+    if name not in fields:
+        remedy = choices_remedy(name, [*fields, *distances])
+        raise Invalid(f'There is no field "{name}" in {table}. {remedy}')
+    field = fields[name]
+    if not field.is_filter:
+        raise Invalid(f"{name} is worked out from the other filters, and cannot be one itself.")
+    values = _values(written, field)
+    if symbol in _ORDERS:
+        if not field.is_numeric:
+            raise Invalid(f"{name} is no number, so it has no {symbol}. Use = or !=.")
+        if len(values) > 1 or values[0] is None:
+            raise Invalid(f'"{text}" needs one number after {symbol}.')
+        return Filter(name, field.level, _ORDERS[symbol](field.sql, values[0]))
+    return Filter(name, field.level, _among(field, values, negate=symbol == "!="))
+
+
+def _values(written: str, field: Field) -> list[Scalar]:
+    values: list[Scalar] = []
+    for match in _VALUE.finditer(written):
+        quoted, bare, more = match.groups()
+        if quoted is not None:
+            values.append(_typed(quoted.replace('""', '"'), field))
+        else:
+            values.append(None if bare.strip() in ("", "n/a") else _typed(bare.strip(), field))
+        if not more:
+            break
+    if len(values) > _MOST_VALUES:
+        raise Invalid(f"A filter on {field.name} has over {_MOST_VALUES} values. Give fewer.")
+    return values
+
+
+def _typed(text: str, field: Field) -> Scalar:
+    if field.is_numeric:
+        return _number(text, field.name)
+    if field.type == "boolean":
+        if text.lower() not in ("true", "false"):
+            raise Invalid(f'{field.name} is true or false, and "{text}" is not.')
+        return text.lower() == "true"
+    if not field.choices:
+        return text
+    by_folded = {choice.casefold(): choice for choice in field.choices}
+    if text.casefold() not in by_folded:
+        raise Invalid(f'{field.name} is never "{text}". {choices_remedy(text, field.choices)}')
+    return by_folded[text.casefold()]
+
+
+def _number(text: str, name: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise Invalid(
+            f'{name} is a number, and "{text}" is not. '
+            "Write it with a decimal point and no unit, and put | between several."
+        )
+    return value
+
+
+def _among(field: Field, values: list[Scalar], *, negate: bool) -> ColumnElement[bool]:
+    """``!=`` keeps exactly the rows that ``=`` drops, those without a value too."""
+    known = [value for value in values if value is not None]
+    if field.type == "list":
+        # Not LIKE, which ignores letter case on SQLite alone.
+        padded = literal(LIST_SEPARATOR) + type_coerce(field.sql, Text) + LIST_SEPARATOR
+        words = (f"{LIST_SEPARATOR}{value}{LIST_SEPARATOR}" for value in known)
+        matches = or_(false(), *(func.replace(padded, word, "") != padded for word in words))
+    else:
+        matches = or_(false(), *(field.sql == value for value in known))
+    if None in values:
+        matches = or_(matches, field.sql.is_(None))
+    return ~func.coalesce(matches, false()) if negate else matches
+
+
+def _distance(name: str, point: str, symbol: str, written: str) -> Filter:
+    if point.count(",") != 2 or symbol not in _ORDERS:
+        raise Invalid(f"{name} takes an MNI point and a limit. Write {name}(-37,-21,58)<=10.")
+    *centre, limit = (_number(part.strip(), name) for part in (*point.split(","), written))
+    if limit < 0 or max(limit, *map(abs, centre)) > _FARTHEST_MM:
+        raise Invalid(f"{name} takes millimetres, up to {_FARTHEST_MM}, and no negative limit.")
+    is_target = name == "target_distance_mm"
+    target = (Stimulation.mni_x_mm, Stimulation.mni_y_mm, Stimulation.mni_z_mm)
+    axes = target if is_target else (CoilPose.x_mm, CoilPose.y_mm, CoilPose.z_mm)
+    x, y, z = (axis - at for axis, at in zip(axes, centre, strict=True))
+    # Squared, since not every SQLite has a square root.
+    clause = _ORDERS[symbol](x * x + y * y + z * z, limit**2)
+    if is_target:
+        return Filter(name, "stimulation", clause)
+    return Filter(name, "row", and_(func.upper(CoilPose.space).like("MNI%"), clause))

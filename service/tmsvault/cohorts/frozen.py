@@ -1,0 +1,157 @@
+"""Frozen cohorts: rows that never change, under an id that can be cited."""
+
+from collections.abc import Generator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Select, select
+from sqlalchemy.exc import IntegrityError
+
+from tmsvault.accounts.access import Caller, permitted_studies
+from tmsvault.accounts.audit import audit
+from tmsvault.blobs.store import BlobStore, identify
+from tmsvault.cohorts.encoding import MEDIA_TYPES
+from tmsvault.cohorts.export import Export
+from tmsvault.cohorts.freezing import MEASURES_FILE, record_cohort, write_cohort
+from tmsvault.cohorts.saved import describe_saved
+from tmsvault.db.cohorts import FrozenCohort, FrozenCohortStudy
+from tmsvault.db.engine import Db
+from tmsvault.errors import Conflict, NotFound, VaultError
+from tmsvault.vault import Vault
+from tmsvault_schemas.frames import read_frame
+from tmsvault_schemas.queries import FROZEN_ID, CohortQuery, ExportFormat, FrozenCohortInfo
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CHUNK_BYTES = 1 << 20
+
+
+def freeze_query(
+    vault: Vault, caller: Caller, asked: CohortQuery, *, name: str, description: str | None = None
+) -> FrozenCohortInfo:
+    """Freeze a query's present rows. While nothing changes, this gives the same id."""
+    contents = write_cohort(vault, caller, asked)
+    cohort = FrozenCohort(
+        user_id=caller.user_id, name=name, description=description, query=asked.model_dump()
+    )
+    try:
+        with vault.write() as db:
+            return frozen_info(record_cohort(db, cohort, contents))
+    except IntegrityError:
+        raise Conflict("Some of the cohort was erased while it was frozen. Try again.") from None
+
+
+def freeze_cohort(vault: Vault, caller: Caller, name: str) -> FrozenCohortInfo:
+    """Freeze one of the caller's saved cohorts."""
+    saved = describe_saved(vault, caller, name)
+    return freeze_query(vault, caller, saved.query, name=name, description=saved.description)
+
+
+def resolve_cohort(vault: Vault, caller: Caller, reference: str) -> FrozenCohortInfo:
+    """A frozen cohort by its id, or a saved one by its name, frozen now."""
+    if not FROZEN_ID.fullmatch(reference):
+        return freeze_cohort(vault, caller, reference)
+    with vault.read() as db:
+        return frozen_info(open_frozen(db, caller, reference))
+
+
+def readable_cohorts(caller: Caller) -> Select[str]:
+    """The ids of the frozen cohorts of which the caller may read every study."""
+    closed = select(FrozenCohortStudy.cohort_id).where(
+        FrozenCohortStudy.study_id.not_in(permitted_studies(caller, "read"))
+    )
+    return select(FrozenCohort.id).where(FrozenCohort.id.not_in(closed)).correlate(None)
+
+
+def open_frozen(db: Db, caller: Caller, cohort_id: str) -> FrozenCohort:
+    """A frozen cohort that the caller may read, and that is not withdrawn."""
+    cohort = _find(db, caller, cohort_id)
+    _require_whole(cohort)
+    return cohort
+
+
+def cohort_measures(blobs: BlobStore, cohort: FrozenCohort) -> "pd.DataFrame":
+    """A cohort's measures that are of a session; of sessions or pulses, those of its sessions."""
+    with _checked_file(blobs, cohort, MEASURES_FILE).open("rb") as file:
+        return read_frame(file)
+
+
+def _readable(caller: Caller) -> Select[FrozenCohort]:
+    return select(FrozenCohort).where(FrozenCohort.id.in_(readable_cohorts(caller)))
+
+
+def _find(db: Db, caller: Caller, cohort_id: str) -> FrozenCohort:
+    cohort = db.scalar(_readable(caller).where(FrozenCohort.id == cohort_id))
+    if cohort is None:
+        raise NotFound(
+            f'There is no frozen cohort "{cohort_id}" of which you may read every study. '
+            "List yours with `tmsvault cohort list`."
+        )
+    return cohort
+
+
+def list_frozen(vault: Vault, caller: Caller) -> list[FrozenCohortInfo]:
+    """The frozen cohorts that the caller may read, the oldest first."""
+    with vault.read() as db:
+        cohorts = db.scalars(_readable(caller).order_by(FrozenCohort.created_at))
+        return [frozen_info(cohort) for cohort in cohorts]
+
+
+def describe_frozen(vault: Vault, caller: Caller, cohort_id: str) -> FrozenCohortInfo:
+    """One of them, or the marker that a withdrawn one leaves."""
+    with vault.read() as db:
+        return frozen_info(_find(db, caller, cohort_id))
+
+
+def export_frozen(vault: Vault, caller: Caller, cohort_id: str, form: ExportFormat) -> Export:
+    """The bytes that were written when it was frozen."""
+    with vault.read() as db:
+        cohort = open_frozen(db, caller, cohort_id)
+        path = _checked_file(vault.blobs, cohort, form)
+        study_ids = [study.id for study in cohort.studies]
+    with vault.write() as db:
+        for study_id in study_ids:
+            details = {"cohort": cohort_id, "format": form}
+            audit(db, "cohort.download", user_id=caller.user_id, study_id=study_id, **details)
+    return Export(f"{cohort_id}.{form}", MEDIA_TYPES[form], cohort.warnings, _chunks(path))
+
+
+def _require_whole(cohort: FrozenCohort) -> None:
+    """Refuse a cohort that has been withdrawn."""
+    if cohort.withdrawn_at:
+        raise Conflict(
+            f"The cohort {cohort.id} was withdrawn on {cohort.withdrawn_at:%Y-%m-%d}, since a "
+            "participant in it was erased. Freeze its query again, which gives a new id."
+        )
+
+
+def _checked_file(blobs: BlobStore, cohort: FrozenCohort, name: str) -> Path:
+    """One of a cohort's files, which still has its digest."""
+    _require_whole(cohort)
+    digest = next(file.digest for file in cohort.files if file.name == name)
+    path = blobs.path(digest)
+    if not path.is_file() or identify(path).digest != digest:
+        remedy = "Ask the admin to run `tmsvault verify`, and to restore it from a backup."
+        raise VaultError(f"A file of the cohort {cohort.id} is lost or damaged. {remedy}")
+    return path
+
+
+def frozen_info(cohort: FrozenCohort) -> FrozenCohortInfo:
+    """What users are told of a frozen cohort."""
+    same = ("id", "name", "description", "query", "digest", "columns", "warnings")
+    return FrozenCohortInfo(
+        **{name: getattr(cohort, name) for name in same},
+        studies=[study.name for study in cohort.studies],
+        files={file.name: file.digest for file in cohort.files if file.name in MEDIA_TYPES},
+        rows=cohort.n_rows,
+        sessions=cohort.n_sessions,
+        created_at=cohort.created_at,
+        withdrawn_at=cohort.withdrawn_at,
+    )
+
+
+def _chunks(path: Path) -> Generator[bytes, None, None]:
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk

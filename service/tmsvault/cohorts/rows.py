@@ -1,0 +1,124 @@
+"""A query's rows, session by session, so that memory and time follow what is read."""
+
+import re
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from sqlalchemy import tuple_
+
+from tmsvault.accounts.access import Caller
+from tmsvault.cohorts.catalog import INCOMPLETE_VERSIONS
+from tmsvault.cohorts.cautions import Cautions, find_cautions
+from tmsvault.cohorts.field import Expression
+from tmsvault.cohorts.query import Query, prepare_query
+from tmsvault.cohorts.sources import chosen_sessions, people_sessions, whole_rows
+from tmsvault.db.derivatives import MeasureRow
+from tmsvault.db.engine import Db
+from tmsvault.db.recordings import Pulse
+from tmsvault.db.studies import Revision, Session
+from tmsvault.db.summaries import LIST_SEPARATOR, NO_SESSION, MeasureBlock
+from tmsvault.errors import Invalid
+from tmsvault.vault import Vault
+from tmsvault_schemas.queries import CohortQuery, RowPage, TableName
+
+Row = Sequence[Any]
+Position = tuple[int, int]
+
+_BATCH_ROWS = 5000
+_MOST_SESSIONS = 1000
+_CURSOR = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
+_ORDER: dict[TableName, tuple[Expression, Expression]] = {
+    "sessions": (Session.id, Revision.number),
+    "pulses": (Session.id, Pulse.number),
+    "measures": (MeasureBlock.session_id, MeasureRow.id),
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A query in an open transaction, with what its reader should be told."""
+
+    db: Db
+    query: Query
+    cautions: Cautions
+
+    @classmethod
+    def of(cls, db: Db, query: Query) -> "Selection":
+        """Look a query over."""
+        return cls(db, query, find_cautions(db, query))
+
+    def batches(self, after: Position = (0, 0), size: int = _BATCH_ROWS) -> Generator[list[Row], None, None]:
+        """Up to ``size`` rows at a time. A row has the columns, then its position."""
+        remaining = [found for found in self._session_ids() if found >= after[0]]
+        n_sessions = size if self.query.table == "sessions" else 2
+        while remaining:
+            n_sessions = max(1, min(n_sessions, _MOST_SESSIONS))
+            chunk, remaining, n_rows = remaining[:n_sessions], remaining[n_sessions:], 0
+            for batch in self._read(chunk, after, size):
+                n_rows += len(batch)
+                yield batch
+            n_sessions = min(4 * n_sessions, n_sessions * size // max(n_rows, 1))
+
+    def _session_ids(self) -> list[int]:
+        query = self.query
+        # A measure that is of no condition passes a filter such as sham=n/a.
+        sessions = chosen_sessions(query) if query.table == "sessions" else people_sessions(query)
+        found = sorted(self.db.scalars(sessions.add_columns(Session.id)))
+        has_group_rows = query.table == "measures" and not query.clauses("session")
+        return [NO_SESSION, *found] if has_group_rows else found
+
+    def _read(self, session_ids: list[int], after: Position, size: int) -> Iterator[list[Row]]:
+        columns, order = self.query.columns, _ORDER[self.query.table]
+        shown = [field.sql if field.shown is None else field.shown for field in columns]
+        labelled = (sql.label(f"c{index}") for index, sql in enumerate([*shown, *order]))
+        rows = whole_rows(self.query, session_ids).add_columns(*labelled).order_by(*order)
+        if session_ids[0] == after[0]:
+            rows = rows.where(tuple_(*order) > after)
+        lists = [index for index, field in enumerate(columns) if field.type == "list"]
+        given = {INCOMPLETE_VERSIONS: self.cautions.incomplete_version_ids}
+        with self.db.connection().execute(rows.execution_options(yield_per=size), given) as result:
+            for batch in result.partitions():
+                yield [_with_lists(row, lists) for row in batch] if lists else list(batch)
+
+
+def _with_lists(row: Row, indices: list[int]) -> Row:
+    cells = list(row)
+    for index in indices:
+        cells[index] = cells[index] and "; ".join(sorted(cells[index].split(LIST_SEPARATOR)))
+    return cells
+
+
+@contextmanager
+def snapshot(vault: Vault) -> Iterator[Db]:
+    """A transaction in which every statement sees the vault as the first did."""
+    with vault.read() as db:
+        if vault.engine.dialect.name == "postgresql":
+            db.connection(execution_options={"isolation_level": "REPEATABLE READ"})
+            # Compiling one of these statements takes longer than running it.
+            db.connection().exec_driver_sql("SET LOCAL jit = off")
+        yield db
+
+
+def read_page(
+    vault: Vault, caller: Caller, asked: CohortQuery, *, cursor: str | None = None, limit: int = 100
+) -> RowPage:
+    """The rows after a cursor."""
+    after = _CURSOR.fullmatch(cursor or "0-0")
+    if after is None:
+        raise Invalid("That is no cursor. Pass the last page's next_cursor as it is.")
+    with snapshot(vault) as db:
+        selection = Selection.of(db, prepare_query(db, caller, asked))
+        batches = selection.batches((int(after[1]), int(after[2])), limit + 1)
+        rows = list(islice(chain.from_iterable(batches), limit + 1))
+        batches.close()
+    columns = selection.query.columns
+    names = [field.name for field in columns]
+    return RowPage(
+        items=[dict(zip(names, row[:-2], strict=True)) for row in rows[:limit]],
+        next_cursor="-".join(map(str, rows[limit - 1][-2:])) if len(rows) > limit else None,
+        units={field.name: field.unit for field in columns if field.unit},
+        warnings=selection.cautions.warnings,
+    )

@@ -1,0 +1,152 @@
+"""The joins behind each table, with a query's filters on them. They select no column yet."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, and_, bindparam, exists, func, or_, select
+
+from tmsvault.cohorts.field import Expression, Level
+from tmsvault.cohorts.query import Query
+from tmsvault.db.derivatives import Derivative, MeasureRow, Version, holds_only
+from tmsvault.db.recordings import CoilPose, Pulse
+from tmsvault.db.stimulation import Stimulator
+from tmsvault.db.studies import Participant, Revision, Session, Study
+from tmsvault.db.summaries import NO_SESSION, LayoutEntry, MeasureBlock, PulseSummary, Stimulation
+
+Source = Select[*tuple[Any, ...]]
+
+
+def among(column: Expression, ids: Iterable[int]) -> ColumnElement[bool]:
+    """``IN`` for any number of ids: as parameters, the databases take only so many."""
+    return column.in_(bindparam(None, list(ids), expanding=True, literal_execute=True))
+
+
+def all_sessions() -> Source:
+    """Each session, with its participant, study, current revision and stimulator."""
+    return (
+        select()
+        .select_from(Session)
+        .join(Participant, Participant.id == Session.participant_id)
+        .join(Study, Study.id == Participant.study_id)
+        .join(Revision, and_(Revision.session_id == Session.id, Revision.is_current))
+        .outerjoin(Stimulator, Stimulator.revision_id == Revision.id)
+    )
+
+
+def people_sessions(query: Query) -> Source:
+    """The sessions that pass the filters on participants and sessions."""
+    in_studies = among(Participant.study_id, query.study_ids)
+    return all_sessions().where(in_studies, *query.clauses("session"))
+
+
+def chosen_sessions(query: Query) -> Source:
+    """Those of them that have a condition that passes the filters on stimulation."""
+    if not (clauses := query.clauses("stimulation")):
+        return people_sessions(query)
+    fitting = exists().where(Stimulation.revision_id == Revision.id, *clauses)
+    return people_sessions(query).where(fitting.correlate(Revision))
+
+
+def with_stimulations(sessions: Source, query: Query) -> Source:
+    """From sessions to their chosen stimulations."""
+    joined = sessions.join(Stimulation, Stimulation.revision_id == Revision.id)
+    return joined.where(*query.clauses("stimulation"))
+
+
+def with_pulses(sessions: Source, query: Query) -> Source:
+    """From sessions to their chosen pulses."""
+    stimulations = with_stimulations(sessions, query)
+    summaries = stimulations.join(PulseSummary, PulseSummary.stimulation_id == Stimulation.id)
+    return _with_poses(summaries).where(*query.clauses("coil", "row"))
+
+
+def pulse_count(query: Query) -> Expression:
+    """For a stimulation, how many of its pulses are chosen."""
+    if not (clauses := query.clauses("coil", "row")):
+        return Stimulation.pulses
+    pulses: Source = select(func.count()).select_from(PulseSummary)
+    pulses = _with_poses(pulses) if query.clauses("row") else pulses
+    pulses = pulses.where(PulseSummary.stimulation_id == Stimulation.id, *clauses)
+    return pulses.correlate(Stimulation).scalar_subquery()
+
+
+def _with_poses(summaries: Source) -> Source:
+    pulses = summaries.join(Pulse, Pulse.id == PulseSummary.pulse_id)
+    return pulses.outerjoin(CoilPose, and_(CoilPose.pulse_id == Pulse.id, CoilPose.role == "test"))
+
+
+def chosen_versions(query: Query) -> Source:
+    """The default versions, unless a filter says which are meant."""
+    versions: Source = select().select_from(Version)
+    versions = versions.where(among(Version.study_id, query.study_ids), *query.clauses("version"))
+    if query.filters_on("version", "parameter_set", "derivative_id", "cohort"):
+        return versions
+    return versions.where(Version.is_default)
+
+
+def chosen_blocks(query: Query, session_ids: Iterable[int] | None = None) -> Source:
+    """The blocks that pass the filters above their entries, each with its result.
+
+    ``session_ids`` are some sessions that are known to pass the filters on sessions.
+    """
+    readable = select(Study.id).where(among(Study.id, query.readable_ids)).correlate(None)
+    versions = chosen_versions(query).add_columns(Version.id).correlate(None)
+    blocks: Source = (
+        select()
+        .select_from(MeasureBlock)
+        .join(Derivative, Derivative.id == MeasureBlock.derivative_id)
+        .where(MeasureBlock.version_id.in_(versions), Derivative.is_latest)
+        .where(or_(MeasureBlock.session_id != NO_SESSION, holds_only(readable)))
+        .where(*query.clauses("block"))
+    )
+    if query.clauses("entry"):
+        layouts = select(LayoutEntry.layout).where(*query.clauses("entry")).correlate(None)
+        # The sum keeps SQLite from looking up every pair of a session and a layout.
+        blocks = blocks.where((MeasureBlock.layout + 0).in_(layouts))
+    if session_ids is not None:
+        return blocks.where(among(MeasureBlock.session_id, session_ids))
+    if query.clauses("session"):
+        sessions = people_sessions(query).add_columns(Session.id).correlate(None)
+        return blocks.where(MeasureBlock.session_id.in_(sessions))
+    return blocks
+
+
+def with_conditions(blocks: Source, query: Query) -> Source:
+    """Give blocks their condition as it now stands, and keep the chosen ones."""
+    is_current = and_(Revision.session_id == MeasureBlock.session_id, Revision.is_current)
+    is_named = and_(
+        Stimulation.revision_id == Revision.id,
+        Stimulation.condition == MeasureBlock.condition,
+        Stimulation.is_declared,
+    )
+    joined = blocks.outerjoin(Revision, is_current).outerjoin(Stimulation, is_named)
+    return joined.where(*query.clauses("stimulation"))
+
+
+def with_measures(blocks: Source, query: Query) -> Source:
+    """From blocks to their chosen measures."""
+    levels: tuple[Level, ...] = ("entry", "row")
+    return (
+        blocks.join(LayoutEntry, LayoutEntry.layout == MeasureBlock.layout)
+        .join(MeasureRow, MeasureRow.id == MeasureBlock.id + LayoutEntry.position)
+        .where(*query.clauses(*levels))
+    )
+
+
+def whole_rows(query: Query, session_ids: Iterable[int] | None = None) -> Source:
+    """The chosen rows, joined to all that their fields read."""
+    if query.table == "measures":
+        blocks = with_conditions(chosen_blocks(query, session_ids), query)
+        return (
+            with_measures(blocks, query)
+            .join(Version, Version.id == MeasureBlock.version_id)
+            .join(Study, Study.id == Version.study_id)
+            .outerjoin(Session, Session.id == MeasureBlock.session_id)
+            .outerjoin(Participant, Participant.id == Session.participant_id)
+            .outerjoin(Stimulator, Stimulator.revision_id == Revision.id)
+        )
+    if session_ids is None:
+        sessions = chosen_sessions(query) if query.table == "sessions" else people_sessions(query)
+    else:
+        sessions = all_sessions().where(among(Session.id, session_ids))
+    return sessions if query.table == "sessions" else with_pulses(sessions, query)

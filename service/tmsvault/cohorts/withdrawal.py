@@ -1,0 +1,42 @@
+"""Withdraw the frozen cohorts that hold a participant who is erased."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import delete, select
+
+from tmsvault.db.base import now
+from tmsvault.db.cohorts import (
+    FrozenCohort,
+    FrozenCohortFile,
+    FrozenCohortSession,
+    FrozenCohortSource,
+)
+from tmsvault.db.engine import Db
+from tmsvault.db.studies import Session
+
+
+def cohorts_holding(db: Db, participant_id: int, derivative_ids: Iterable[str] = ()) -> list[str]:
+    """The ids of the frozen cohorts with a participant's rows, or with measures of some results."""
+    members = select(FrozenCohortSession.cohort_id).join(Session)
+    found = set(db.scalars(members.where(Session.participant_id == participant_id)))
+    for derivative_id in derivative_ids:
+        citing = select(FrozenCohortSource.cohort_id).filter_by(derivative_id=derivative_id)
+        found.update(db.scalars(citing))
+    return sorted(found)
+
+
+def withdraw_cohorts(db: Db, cohort_ids: Iterable[str]) -> set[str]:
+    """Leave of each only its id, studies and dates. Gives the digests of the blobs let go."""
+    digests: set[str] = set()
+    for cohort_id in cohort_ids:
+        cohort = db.get_one(FrozenCohort, cohort_id)
+        digests.update(db.scalars(select(FrozenCohortFile.digest).filter_by(cohort_id=cohort_id)))
+        for part in (FrozenCohortFile, FrozenCohortSession, FrozenCohortSource):
+            db.execute(delete(part).filter_by(cohort_id=cohort_id))
+        db.expire(cohort, ["files", "members", "sources"])
+        cohort.name = cohort.description = cohort.query = cohort.digest = None
+        cohort.n_rows = cohort.n_sessions = None
+        cohort.columns, cohort.warnings = [], []
+        cohort.withdrawn_at = cohort.withdrawn_at or now()
+    db.flush()
+    return digests
