@@ -52,7 +52,9 @@ def find_cautions(db: Db, query: Query) -> Cautions:
     versions = _versions(db, query)
     blocks = chosen_blocks(query)
     blocks = with_conditions(blocks, query) if query.clauses("stimulation") else blocks
-    held = db.execute(blocks.add_columns(MeasureBlock.version_id, Derivative.stale).distinct()).all()
+    held = db.execute(
+        blocks.add_columns(MeasureBlock.version_id, Derivative.stale).distinct()
+    ).all()
     present = {version_id for version_id, _ in held}
     warnings = list(_mixtures(version for version in versions if version.id in present))
     if stale := [version for version in versions if (version.id, True) in held]:
@@ -64,7 +66,9 @@ def find_cautions(db: Db, query: Query) -> Cautions:
         return Cautions(warnings)
     lacking = _lacking(db, query, versions)
     if lacking:
-        counts = [f"{lacking[version.id]} from {version}" for version in versions if version.id in lacking]
+        counts = [
+            f"{lacking[version.id]} from {version}" for version in versions if version.id in lacking
+        ]
         warnings.append(
             f"Sessions are absent because they have no result: {_listed(counts)}. "
             "`tmsvault query sessions --where lacks!=n/a` lists those of the default versions. "
@@ -107,7 +111,7 @@ def _lacking(db: Db, query: Query, versions: Sequence[_Version]) -> dict[int, in
         .where(among(Version.id, (version.id for version in versions)), is_lacking(Version))
         .group_by(Version.id)
     )
-    return {version_id: count for version_id, count in db.execute(counts)}
+    return dict(db.connection().execute(counts).all())
 
 
 def _never_run(db: Db, query: Query, versions: Sequence[_Version]) -> list[str]:

@@ -60,7 +60,9 @@ class Counting:
                 for word in _words(counted, value):
                     self.counts[counted.name][word] += weight
 
-    def _spread(self, level: Level, source: Source, key: list[Expression], weights: Weights) -> None:
+    def _spread(
+        self, level: Level, source: Source, key: list[Expression], weights: Weights
+    ) -> None:
         """Give each key's weight to the values that its rows in ``source`` have."""
         if fields := self._at(level):
             combined: Counter[Any] = Counter()
@@ -155,7 +157,9 @@ class Counting:
         cells = source.add_columns(*labelled).cte("cells").prefix_with("MATERIALIZED").c
         total, columns = func.sum(cells.weight), [cells[name] for name in keyed]
         both = union_all(
-            select(literal(False), func.min(cells.stimulation_id), total, *columns).group_by(*columns),
+            select(literal(False), func.min(cells.stimulation_id), total, *columns).group_by(
+                *columns
+            ),
             select(literal(True), cells.session_id, total, *(null() for _ in columns)).group_by(
                 cells.session_id
             ),

@@ -62,7 +62,7 @@ def write_cohort(vault: Vault, caller: Caller, asked: CohortQuery) -> Contents:
         current = select(Revision.session_id, Revision.id).where(Revision.is_current)
         revisions = db.execute(current.where(among(Revision.session_id, session_ids)))
         return Contents(
-            revision_ids={session_id: revision_id for session_id, revision_id in revisions},
+            revision_ids=dict(revisions.all()),
             files={name: _store(vault, folder / name, chunks) for name, chunks in written.items()},
             n_rows=sum(counting.by_session.values()),
             columns=[field.info() for field in query.columns],

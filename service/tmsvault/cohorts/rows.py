@@ -50,7 +50,9 @@ class Selection:
         """Look a query over."""
         return cls(db, query, find_cautions(db, query))
 
-    def batches(self, after: Position = (0, 0), size: int = _BATCH_ROWS) -> Generator[list[Row], None, None]:
+    def batches(
+        self, after: Position = (0, 0), size: int = _BATCH_ROWS
+    ) -> Generator[list[Row], None, None]:
         """Up to ``size`` rows at a time. A row has the columns, then its position."""
         remaining = [found for found in self._session_ids() if found >= after[0]]
         n_sessions = size if self.query.table == "sessions" else 2

@@ -28,10 +28,7 @@ def save_cohort(vault: Vault, caller: Caller, request: CohortRequest) -> SavedCo
                 raise Conflict(f'You already have a cohort "{request.name}". {remedy}')
             db.delete(earlier)
             db.flush()
-        cohort = SavedCohort(
-            user_id=caller.user_id,
-            **request.model_dump(exclude={"replace"})
-        )
+        cohort = SavedCohort(user_id=caller.user_id, **request.model_dump(exclude={"replace"}))
         db.add(cohort)
         db.flush()
         audit(db, "cohort.save", user_id=caller.user_id, study_id=None, cohort=cohort.id)

@@ -1,0 +1,47 @@
+from tests.support.cohorts import add_result, add_session, amplitudes, correct_rmt, rows
+
+AMPLITUDE = ("measures", "name=mep_amplitude", "condition=test")
+
+
+def test_a_measure_has_one_value_and_like_studies_need_no_warning(vault, admin, ids):
+    add_result(vault, ids[0], amplitudes(test=7.0))
+    page = rows(vault, admin, *AMPLITUDE)
+    assert [row["value"] for row in page.items] == [7, 1001, 1002, 1003]
+    assert page.warnings == []
+    assert not any(row["stale"] or row["version_incomplete"] for row in page.items)
+
+
+def test_parameter_sets_that_differ_between_studies_are_named(vault, admin, ids):
+    add_result(vault, ids[3], amplitudes(test=7.0), version=2, digest="b")
+    page = rows(vault, admin, *AMPLITUDE)
+    assert [row["parameter_set"] for row in page.items] == ["pamep"] * 3 + ["pbmep"]
+    (warning,) = page.warnings
+    assert "pamep (mep-v1 of A), pbmep (mep-v2 of B)" in warning
+    alike = rows(vault, admin, *AMPLITUDE, "parameter_set=pamep")
+    assert ([row["value"] for row in alike.items], alike.warnings) == ([1000, 1001, 1002, 1003], [])
+    assert "mix 2" in rows(vault, admin, *AMPLITUDE, "version>0", studies=["B"]).warnings[0]
+
+
+def test_stale_rows_are_marked(vault, admin, ids):
+    correct_rmt(vault, ids[3], 55)
+    page = rows(vault, admin, *AMPLITUDE)
+    assert [row["stale"] for row in page.items] == [False, False, False, True]
+    assert "stale" in page.warnings[0] and "mep-v1 of B" in page.warnings[0]
+    assert rows(vault, admin, *AMPLITUDE, "stale=false").warnings == []
+
+
+def test_sessions_that_the_default_version_lacks_are_counted_and_listed(vault, admin, ids):
+    add_result(vault, ids[2], amplitudes(), version=2, digest="b")
+    page = rows(vault, admin, *AMPLITUDE, studies=["A"])
+    assert [row["version_incomplete"] for row in page.items] == [True]
+    assert "2 from mep-v2 of A" in page.warnings[0]
+    assert "2 from mep-v2 of A" in rows(vault, admin, *AMPLITUDE, "sex=F").warnings[0]
+    assert rows(vault, admin, *AMPLITUDE, "sex=M").warnings == []
+    lacking = rows(vault, admin, "sessions", "lacks=mep").items
+    assert [(row["session"], row["lacks"]) for row in lacking] == [("01", "mep"), ("02", "mep")]
+
+
+def test_a_study_where_the_analysis_never_ran_is_named(vault, admin, ids):
+    add_session(vault, "C", "01")
+    (warning,) = rows(vault, admin, *AMPLITUDE).warnings
+    assert " in C," in warning
