@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from tmsvault_schemas.base import Label, Record, Sentence, Strict
 from tmsvault_schemas.pages import Page
@@ -51,6 +51,8 @@ class FieldInfo(Record):
 
 class RowPage(Page[dict[str, Any]]):
     """Part of a query's rows."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
     units: dict[str, str]
     """Of each column that has one. That of a measure's ``value`` is in its column ``unit``."""
