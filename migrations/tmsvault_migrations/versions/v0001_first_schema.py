@@ -9,6 +9,21 @@ down_revision = None
 
 def upgrade() -> None:
     op.create_table(
+        "layout_entries",
+        sa.Column("layout", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("position", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("analysis", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("unit", sa.Text(), nullable=False),
+        sa.Column("reference_condition", sa.Text(), nullable=True),
+        sa.Column("muscle", sa.Text(), nullable=True),
+        sa.Column("side", sa.Text(), nullable=True),
+        sa.Column("region", sa.Text(), nullable=True),
+        sa.Column("qualifier", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("layout", "position", name=op.f("pk_layout_entries")),
+    )
+    op.create_index(op.f("ix_layout_entries_name"), "layout_entries", ["name"], unique=False)
+    op.create_table(
         "password_attempts",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("name_digest", sa.String(length=64), nullable=False),
@@ -124,6 +139,28 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("study_id", "analysis", name=op.f("pk_automatic_analyses")),
     )
     op.create_table(
+        "frozen_cohorts",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("description", sa.Text(), nullable=True),
+        sa.Column("query", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("digest", sa.String(length=64), nullable=True),
+        sa.Column("n_rows", sa.BigInteger(), nullable=True),
+        sa.Column("n_sessions", sa.Integer(), nullable=True),
+        sa.Column("columns", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("warnings", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.Column("withdrawn_at", sa.DateTime(), nullable=True),
+        sa.CheckConstraint(
+            "(digest IS NULL) <> (withdrawn_at IS NULL)",
+            name=op.f("ck_frozen_cohorts_whole_or_withdrawn"),
+        ),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_frozen_cohorts_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_frozen_cohorts")),
+    )
+    op.create_index(op.f("ix_frozen_cohorts_digest"), "frozen_cohorts", ["digest"], unique=False)
+    op.create_table(
         "memberships",
         sa.Column("user_id", sa.Integer(), nullable=False),
         sa.Column("study_id", sa.Integer(), nullable=False),
@@ -164,6 +201,18 @@ def upgrade() -> None:
             "study_id", "folder_key", name=op.f("uq_participants_study_id_folder_key")
         ),
         sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "saved_cohorts",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("user_id", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("description", sa.Text(), nullable=True),
+        sa.Column("query", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name=op.f("fk_saved_cohorts_user_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_saved_cohorts")),
+        sa.UniqueConstraint("user_id", "name", name=op.f("uq_saved_cohorts_user_id_name")),
     )
     op.create_table(
         "sign_in_codes",
@@ -208,6 +257,38 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(op.f("ix_tokens_user_id"), "tokens", ["user_id"], unique=False)
+    op.create_table(
+        "frozen_cohort_files",
+        sa.Column("cohort_id", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("digest", sa.String(length=64), nullable=False),
+        sa.Column("size_bytes", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["cohort_id"],
+            ["frozen_cohorts.id"],
+            name=op.f("fk_frozen_cohort_files_cohort_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("cohort_id", "name", name=op.f("pk_frozen_cohort_files")),
+    )
+    op.create_index(
+        op.f("ix_frozen_cohort_files_digest"), "frozen_cohort_files", ["digest"], unique=False
+    )
+    op.create_table(
+        "frozen_cohort_studies",
+        sa.Column("cohort_id", sa.Text(), nullable=False),
+        sa.Column("study_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["cohort_id"],
+            ["frozen_cohorts.id"],
+            name=op.f("fk_frozen_cohort_studies_cohort_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["study_id"], ["studies.id"], name=op.f("fk_frozen_cohort_studies_study_id")
+        ),
+        sa.PrimaryKeyConstraint("cohort_id", "study_id", name=op.f("pk_frozen_cohort_studies")),
+    )
     op.create_table(
         "runs",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -404,6 +485,12 @@ def upgrade() -> None:
         sqlite_where=sa.text("is_current"),
         postgresql_where=sa.text("is_current"),
     )
+    op.create_index(
+        "revisions_for_queries",
+        "session_revisions",
+        ["session_id", "is_current", "age", "timepoint", "state", "intervention"],
+        unique=False,
+    )
     op.create_table(
         "derivative_files",
         sa.Column("derivative_id", sa.Text(), nullable=False),
@@ -475,6 +562,65 @@ def upgrade() -> None:
     )
     op.create_index(
         op.f("ix_derivative_studies_study_id"), "derivative_studies", ["study_id"], unique=False
+    )
+    op.create_table(
+        "frozen_cohort_sessions",
+        sa.Column("cohort_id", sa.Text(), nullable=False),
+        sa.Column("session_id", sa.Integer(), nullable=False),
+        sa.Column("revision_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["cohort_id"],
+            ["frozen_cohorts.id"],
+            name=op.f("fk_frozen_cohort_sessions_cohort_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["revision_id"],
+            ["session_revisions.id"],
+            name=op.f("fk_frozen_cohort_sessions_revision_id"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["session_id"], ["sessions.id"], name=op.f("fk_frozen_cohort_sessions_session_id")
+        ),
+        sa.PrimaryKeyConstraint("cohort_id", "session_id", name=op.f("pk_frozen_cohort_sessions")),
+    )
+    op.create_index(
+        op.f("ix_frozen_cohort_sessions_revision_id"),
+        "frozen_cohort_sessions",
+        ["revision_id"],
+        unique=False,
+    )
+    op.create_index(
+        op.f("ix_frozen_cohort_sessions_session_id"),
+        "frozen_cohort_sessions",
+        ["session_id"],
+        unique=False,
+    )
+    op.create_table(
+        "frozen_cohort_sources",
+        sa.Column("cohort_id", sa.Text(), nullable=False),
+        sa.Column("derivative_id", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["cohort_id"],
+            ["frozen_cohorts.id"],
+            name=op.f("fk_frozen_cohort_sources_cohort_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["derivative_id"],
+            ["derivatives.id"],
+            name=op.f("fk_frozen_cohort_sources_derivative_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint(
+            "cohort_id", "derivative_id", name=op.f("pk_frozen_cohort_sources")
+        ),
+    )
+    op.create_index(
+        op.f("ix_frozen_cohort_sources_derivative_id"),
+        "frozen_cohort_sources",
+        ["derivative_id"],
+        unique=False,
     )
     op.create_table(
         "jobs",
@@ -612,6 +758,23 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("revision_id", "name", name=op.f("pk_scores")),
     )
     op.create_table(
+        "session_verdicts",
+        sa.Column("derivative_id", sa.Text(), nullable=False),
+        sa.Column("session_id", sa.Integer(), nullable=False),
+        sa.Column("version_id", sa.Integer(), nullable=False),
+        sa.Column("quality", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["derivative_id"],
+            ["derivatives.id"],
+            name=op.f("fk_session_verdicts_derivative_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("derivative_id", name=op.f("pk_session_verdicts")),
+    )
+    op.create_index(
+        op.f("ix_session_verdicts_session_id"), "session_verdicts", ["session_id"], unique=False
+    )
+    op.create_table(
         "source_files",
         sa.Column("revision_id", sa.Integer(), nullable=False),
         sa.Column("path", sa.Text(), nullable=False),
@@ -629,6 +792,51 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("revision_id", "path", name=op.f("pk_source_files")),
     )
     op.create_index(op.f("ix_source_files_digest"), "source_files", ["digest"], unique=False)
+    op.create_table(
+        "stimulation_summaries",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("revision_id", sa.Integer(), nullable=False),
+        sa.Column("is_declared", sa.Boolean(), nullable=False),
+        sa.Column("setup", sa.BigInteger(), nullable=False),
+        sa.Column("pulses", sa.Integer(), nullable=False),
+        sa.Column("condition", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("target", sa.Text(), nullable=True),
+        sa.Column("hemisphere", sa.Text(), nullable=True),
+        sa.Column("sham", sa.Text(), nullable=True),
+        sa.Column("control", sa.Text(), nullable=True),
+        sa.Column("waveform", sa.Text(), nullable=True),
+        sa.Column("current_direction", sa.Text(), nullable=True),
+        sa.Column("coil", sa.Text(), nullable=True),
+        sa.Column("muscles", sa.Text(), nullable=True),
+        sa.Column("percent_rmt", sa.Double(), nullable=True),
+        sa.Column("isi_ms", sa.Double(), nullable=True),
+        sa.Column("conditioning_percent_rmt", sa.Double(), nullable=True),
+        sa.Column("train_frequency_hz", sa.Double(), nullable=True),
+        sa.Column("percent_mso", sa.Double(), nullable=True),
+        sa.Column("rmt_percent_mso", sa.Double(), nullable=True),
+        sa.Column("mni_x_mm", sa.Double(), nullable=True),
+        sa.Column("mni_y_mm", sa.Double(), nullable=True),
+        sa.Column("mni_z_mm", sa.Double(), nullable=True),
+        sa.Column("condition_pulses", sa.Integer(), nullable=False),
+        sa.Column("has_eeg", sa.Boolean(), nullable=False),
+        sa.Column("has_emg", sa.Boolean(), nullable=False),
+        sa.Column("coil_error_mm", sa.Double(), nullable=True),
+        sa.Column("coil_error_deg", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["revision_id"],
+            ["session_revisions.id"],
+            name=op.f("fk_stimulation_summaries_revision_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_stimulation_summaries")),
+    )
+    op.create_index(
+        op.f("ix_stimulation_summaries_revision_id_condition_is_declared"),
+        "stimulation_summaries",
+        ["revision_id", "condition", "is_declared"],
+        unique=False,
+    )
     op.create_table(
         "stimulators",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -752,6 +960,26 @@ def upgrade() -> None:
     )
     op.create_index(
         op.f("ix_job_reports_derivative_id"), "job_reports", ["derivative_id"], unique=False
+    )
+    op.create_table(
+        "measure_blocks",
+        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("derivative_id", sa.Text(), nullable=False),
+        sa.Column("version_id", sa.Integer(), nullable=False),
+        sa.Column("session_id", sa.Integer(), nullable=False),
+        sa.Column("layout", sa.BigInteger(), nullable=False),
+        sa.Column("condition", sa.Text(), nullable=True),
+        sa.Column("quality", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["id"], ["measures.id"], name=op.f("fk_measure_blocks_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_measure_blocks")),
+    )
+    op.create_index(
+        op.f("ix_measure_blocks_session_id_layout"),
+        "measure_blocks",
+        ["session_id", "layout"],
+        unique=False,
     )
     op.create_table(
         "thresholds",
@@ -985,4 +1213,30 @@ def upgrade() -> None:
             ["pulse_id"], ["pulses.id"], name=op.f("fk_coil_poses_pulse_id"), ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("pulse_id", "role", name=op.f("pk_coil_poses")),
+    )
+    op.create_table(
+        "pulse_summaries",
+        sa.Column("pulse_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("stimulation_id", sa.Integer(), nullable=False),
+        sa.Column("coil_error_mm", sa.Double(), nullable=True),
+        sa.Column("coil_error_deg", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["pulse_id"],
+            ["pulses.id"],
+            name=op.f("fk_pulse_summaries_pulse_id"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["stimulation_id"],
+            ["stimulation_summaries.id"],
+            name=op.f("fk_pulse_summaries_stimulation_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("pulse_id", name=op.f("pk_pulse_summaries")),
+    )
+    op.create_index(
+        "pulses_by_coil_error",
+        "pulse_summaries",
+        ["stimulation_id", "coil_error_mm", "coil_error_deg"],
+        unique=False,
     )
