@@ -8,10 +8,11 @@ from tmsvault.client.credentials import find_credentials
 from tmsvault.client.provenance import ProvenanceCalls
 from tmsvault.client.queries import QueryCalls
 from tmsvault.client.studies import StudyCalls
+from tmsvault.client.thresholds import ThresholdCalls
 from tmsvault.client.uploads import UploadCalls
 
 
-class Client(StudyCalls, UploadCalls, ProvenanceCalls, QueryCalls, AccountCalls):
+class Client(StudyCalls, UploadCalls, ProvenanceCalls, QueryCalls, ThresholdCalls, AccountCalls):
     """A tmsvault server, from Python. Every failure is a ``VaultError``.
 
     Without arguments it uses ``TMSVAULT_URL`` and ``TMSVAULT_TOKEN``, or else the server that

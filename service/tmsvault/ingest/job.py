@@ -2,6 +2,7 @@
 
 from tmsvault.db.jobs import Job
 from tmsvault.db.studies import Revision
+from tmsvault.derivatives.arrivals import load_declarations, session_arrived
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.layout import clear_uploads, lay_out
 from tmsvault.ingest.manifest import load_manifest
@@ -45,6 +46,7 @@ def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, stu
         if not order.dry_run:
             store_blobs(plan, samples, vault.blobs)
     receipt = draft_receipt(plan, study)
+    load_declarations(vault, study_id)
     with context.commit() as (db, job):
         # Again, now under the study's lock: the same upload may have arrived twice at once.
         placement = place(db, study_id, plan)
@@ -53,6 +55,7 @@ def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, stu
         elif not order.dry_run:
             receipt.outcome, receipt.revision = "stored", 1
             revision = add_session(db, job, plan, placement.participant, receipt)
+            receipt.warnings += session_arrived(vault, db, revision.session)
         job.session_id = revision.session_id if revision else None
         job.receipt = receipt.model_dump(mode="json")
     context.log(
