@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.postgres import PostgresServer, postgres_programs
 from tests.support.server import ServerProcess
 from tests.support.vaults import empty_vault
 from tmsvault.accounts.first_admin import prepare_admin
@@ -25,6 +26,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"server", "own_server", "vault"} & set(item.fixturenames):
+            item.add_marker("database")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -49,6 +57,15 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("TMSVAULT_REAL_DATA names no folder of real vendor files")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server that the test may restart."""
+    if not postgres_programs():
+        pytest.skip("PostgreSQL is not installed")
+    with PostgresServer() as running:
+        yield running
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from dbos import DBOSClient
 from filelock import FileLock
 
 from tmsvault.blobs.store import BlobStore, remove
-from tmsvault.db.engine import Db, connect
+from tmsvault.db.engine import Db, connect, for_writing
 from tmsvault.settings import Settings
 
 
@@ -19,15 +19,17 @@ class Vault:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.blobs = BlobStore(settings.data / "blobs")
         self.studies = settings.data / "studies"
         self.incoming = settings.data / "incoming"
         self.scratch = settings.data / "scratch"
         self.locks = settings.data / "locks"
+        # Copies of the database from before a migration or a move.
+        self.old_databases = settings.data / "old-databases"
+        self.blobs = BlobStore(settings.data / "blobs")
         for folder in (self.blobs.root, self.studies, self.incoming, self.scratch, self.locks):
             folder.mkdir(parents=True, exist_ok=True)
         self.engine = connect(settings.sql_url)
-        self._writer = self.engine.execution_options(writes=True)
+        self._writer = for_writing(self.engine)
 
     @cached_property
     def queue(self) -> DBOSClient:

@@ -1,15 +1,17 @@
-"""``tmsvault serve`` as a user starts it."""
+"""``tmsvault serve`` and ``tmsvault worker`` as a user starts them."""
 
 import json
 import os
 import re
+import secrets
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import httpx
 
+from tests.support.postgres import new_database
 from tmsvault import Client
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
@@ -33,29 +35,24 @@ def run_cli(*arguments, env=None, check=True):
     return done
 
 
-class ServerProcess:
-    def __init__(self, folder, **variables):
-        folder.mkdir(parents=True, exist_ok=True)
-        self.data, self.log = folder / "data", folder / "server.log"
-        self.env = {k: v for k, v in os.environ.items() if not k.startswith("TMSVAULT_")}
-        self.env |= {"TMSVAULT_CONFIG_DIR": str(folder / "config"), "PYTHONUTF8": "1"}
-        self.env |= {"TMSVAULT_ADMIN_TOKEN": TOKEN, **variables}
-        self.port = 0
+class Process:
+    """A command that stays up, with its output in a file."""
 
-    def start(self):
-        """Start, or start again on the same port."""
-        command = ["-m", "tmsvault", "serve", "--data", str(self.data), "--port", str(self.port)]
+    def launch(self, arguments, announcement):
+        """Start it, and return the match of the line by which it says that it is up."""
+        command = [sys.executable, "-m", "tmsvault", *map(str, arguments)]
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, *command], env=self.env, stdout=log, stderr=log
-            )
-        self.port = int(wait_until(self._announced_port))
-        self.url = f"http://127.0.0.1:{self.port}"
+            self.process = subprocess.Popen(command, env=self.env, stdout=log, stderr=log)
+        try:
+            return wait_until(lambda: self._announced(announcement))
+        except BaseException:
+            self.kill()
+            raise
 
-    def _announced_port(self):
+    def _announced(self, pattern):
         text = self.log.read_text()
         assert self.process.poll() is None, text
-        return (found := re.search(r"tmsvault is at http://127.0.0.1:(\d+)\D", text)) and found[1]
+        return re.search(pattern, text)
 
     def stop(self):
         self.process.terminate()
@@ -74,6 +71,42 @@ class ServerProcess:
 
     def __exit__(self, *_):
         self.stop()
+
+
+class WorkerProcess(Process):
+    def __init__(self, server, *arguments, **variables):
+        self.arguments = ["worker", "--data", server.data, *arguments]
+        self.env = server.env | variables
+        self.log = server.log.with_name(f"worker-{secrets.token_hex(3)}.log")
+
+    def start(self):
+        self.launch(self.arguments, "Working with")
+
+
+class ServerProcess(Process):
+    """On SQLite; or on PostgreSQL, if given a URL or if TMSVAULT_TEST_POSTGRES names a server."""
+
+    def __init__(self, folder, **variables):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.data, self.log = folder / "data", folder / "server.log"
+        self.env = {k: v for k, v in os.environ.items() if not k.startswith("TMSVAULT_")}
+        self.env |= {"TMSVAULT_CONFIG_DIR": str(folder / "config"), "PYTHONUTF8": "1"}
+        self.env |= {"TMSVAULT_WARM_UP": "false", "TMSVAULT_SHUTDOWN_SECONDS": "0"}
+        self.env |= {"TMSVAULT_ADMIN_TOKEN": TOKEN, **variables}
+        self.port = 0
+        self._databases = ExitStack()
+
+    def start(self):
+        """Start, or start again on the same port."""
+        if "TMSVAULT_DATABASE_URL" not in self.env:
+            self.env["TMSVAULT_DATABASE_URL"] = self._databases.enter_context(new_database()) or ""
+        arguments = ["serve", "--data", self.data, "--port", self.port]
+        self.port = int(self.launch(arguments, r"tmsvault is at http://127.0.0.1:(\d+)\D")[1])
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    def __exit__(self, *_):
+        with self._databases:
+            self.stop()
 
     def client(self, token=TOKEN):
         return Client(self.url, token)
@@ -94,6 +127,6 @@ class ServerProcess:
 
     @contextmanager
     def vault(self):
-        url = self.env.get("TMSVAULT_DATABASE_URL")
+        url = self.env.get("TMSVAULT_DATABASE_URL") or None
         with closing(Vault(Settings(data=self.data, database_url=url))) as vault:
             yield vault

@@ -1,14 +1,41 @@
-"""Vaults without a server."""
+"""Vaults without a server. Each is a copy of one database, since migrating takes a second."""
 
-from contextlib import closing, contextmanager
+import atexit
+import shutil
+import tempfile
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache
+from pathlib import Path
 
+from dbos import DBOS
+
+from tests.support.postgres import new_database
 from tmsvault.db.schema import migrate
+from tmsvault.maintenance.opening import open_vault, own_vault
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
 
 
 @contextmanager
-def empty_vault(folder, **settings):
-    with closing(Vault(Settings(data=folder, **settings))) as vault:
+def empty_vault(folder, **options):
+    with new_database(like=_template().database_url) as url:
+        settings = Settings(data=folder, database_url=url, **options)
+        if url is None:
+            folder.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(_template().sqlite_path, settings.sqlite_path)
+        with own_vault(settings):
+            pass
+        with open_vault(settings) as vault:
+            yield vault
+
+
+@cache
+def _template():
+    until_exit = ExitStack()
+    atexit.register(until_exit.close)
+    folder = Path(until_exit.enter_context(tempfile.TemporaryDirectory()))
+    settings = Settings(data=folder, database_url=until_exit.enter_context(new_database()))
+    with closing(Vault(settings)) as vault:
         migrate(vault.engine)
-        yield vault
+    DBOS.migrate(settings.sql_url)
+    return settings

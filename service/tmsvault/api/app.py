@@ -9,9 +9,10 @@ from fastapi import Depends, FastAPI
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 
-from tmsvault.api import public, routes
+from tmsvault.api import monitoring, public, routes
 from tmsvault.api.dependencies import current_caller
 from tmsvault.api.gate import PREFIX, Gate
+from tmsvault.api.metrics import Observer, new_registry
 from tmsvault.api.problems import handle_errors
 from tmsvault.vault import Vault
 from tmsvault_schemas.problems import ProblemDocument
@@ -20,7 +21,7 @@ _STATIC = Path(__file__).parent / "static"
 
 
 def create_app(vault: Vault) -> FastAPI:
-    """The API of one vault. Only its own description and the routes in ``public`` need no token."""
+    """The API of one vault. The gate says which paths need no token."""
     app = FastAPI(
         title="tmsvault",
         version=version("tmsvault"),
@@ -32,6 +33,9 @@ def create_app(vault: Vault) -> FastAPI:
     app.state.vault = vault
     handle_errors(app)
     app.add_middleware(Gate, vault=vault)
+    app.state.metrics = new_registry(vault)
+    app.add_middleware(Observer, registry=app.state.metrics)
+    app.include_router(monitoring.router)
     app.include_router(public.router, responses={"4XX": {"model": ProblemDocument}})
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(

@@ -9,9 +9,10 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tmsvault.accounts.tokens import authenticate
-from tmsvault.api.limits import check_address, check_body, read_body
+from tmsvault.api.limits import check_address, check_body, declared_bytes, read_body
 from tmsvault.api.problems import refusal_response
 from tmsvault.errors import VaultError
+from tmsvault.maintenance.status import require_room
 from tmsvault.vault import Vault
 
 PREFIX = "/api/v1"
@@ -39,18 +40,24 @@ class Gate:
 
     async def _admit(self, request: Request) -> Receive:
         path = request.scope["path"]
-        if path.startswith(f"{PREFIX}/") and not _PUBLIC.fullmatch(path):
+        if path.startswith((f"{PREFIX}/", "/metrics")) and not _PUBLIC.fullmatch(path):
             request.state.caller = await run_in_threadpool(
                 authenticate, self.vault, _bearer_token(request)
             )
         check_address(path, request.scope["query_string"])
         if _STREAMED.fullmatch(f"{request.method} {path}"):
+            await run_in_threadpool(require_room, self.vault, self._room_needed(request))
             return request.receive
         body = await read_body(request, self.vault.settings.max_body_bytes)
         if body:
             content_type = request.headers.get("content-type", "")
             await run_in_threadpool(check_body, body, content_type, self.vault.settings.max_nesting)
         return _replaying(body, request.receive)
+
+    def _room_needed(self, request: Request) -> int:
+        """A body past the limit needs none: its route refuses it as too large."""
+        size_bytes = declared_bytes(request)
+        return size_bytes if size_bytes <= self.vault.settings.max_session_bytes else 0
 
 
 def _bearer_token(request: Request) -> str | None:

@@ -17,11 +17,16 @@ def check_address(path: str, query: bytes) -> None:
         _refuse_character()
 
 
+def declared_bytes(request: Request) -> int:
+    """The size that a request gives for its body, or 0."""
+    declared = request.headers.get("content-length", "")
+    return int(declared) if declared.isdecimal() else 0
+
+
 async def read_body(request: Request, max_bytes: int) -> bytes:
     """The whole body, of which no more than the limit is ever read."""
-    declared = request.headers.get("content-length", "")
     body = bytearray()
-    if not (declared.isdecimal() and int(declared) > max_bytes):
+    if declared_bytes(request) <= max_bytes:
         async for chunk in request.stream():
             body += chunk
             if len(body) > max_bytes:

@@ -6,10 +6,9 @@ from http import HTTPStatus
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from sqlalchemy.exc import OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 
+from tmsvault.db.engine import is_outage
 from tmsvault.errors import VaultError, as_disk_full
 from tmsvault_schemas.problems import Problem, ProblemDocument, field_path
 
@@ -83,7 +82,7 @@ def handle_errors(app: FastAPI) -> None:
     async def _failed(_: Request, error: Exception) -> JSONResponse:
         if full := as_disk_full(error):
             return refusal_response(full)
-        if isinstance(error, OperationalError | PoolTimeout):
+        if is_outage(error):
             detail = "The database does not answer just now. Try again in a moment."
             return problem_response(503, detail, headers={"Retry-After": "2"})
         return problem_response(500, "tmsvault itself failed. The server's log has the cause.")

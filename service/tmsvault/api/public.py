@@ -1,4 +1,4 @@
-"""The routes that need no token."""
+"""The route that gives a token, and so needs none."""
 
 from fastapi import APIRouter, Request
 
@@ -8,12 +8,6 @@ from tmsvault.api.gate import PREFIX
 from tmsvault_schemas.accounts import Credentials, IssuedToken
 
 router = APIRouter()
-
-
-@router.get("/health", tags=["server"])
-async def health() -> dict[str, str]:
-    """Whether the server answers."""
-    return {"status": "ok"}
 
 
 @router.post(f"{PREFIX}/sign-in", tags=["accounts"])

@@ -5,8 +5,12 @@ import os
 import secrets
 import shutil
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import FileLock
 
 _READ_ONLY = stat.S_IRUSR | stat.S_IRGRP | stat.S_IROTH
 
@@ -39,9 +43,10 @@ def link_or_copy(source: Path, destination: Path) -> None:
 def remove(path: Path) -> None:
     """Delete a file or a folder, read-only files too, if it is there."""
     if path.is_dir() and not path.is_symlink():
-        for child in list(path.iterdir()):
-            remove(child)
-        path.rmdir()
+        with suppress(FileNotFoundError):  # Another process may be removing it too.
+            for child in list(path.iterdir()):
+                remove(child)
+            path.rmdir()
         return
     try:
         path.unlink(missing_ok=True)
@@ -62,11 +67,45 @@ def sync_to_disk(path: Path) -> None:
         os.close(descriptor)
 
 
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a small file, so that a crash leaves either the old one or the new one."""
+    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        partial.write_bytes(content)
+        sync_to_disk(partial)
+        partial.replace(path)
+    finally:
+        remove(partial)
+    sync_to_disk(path.parent)
+
+
 class BlobStore:
-    """A folder of blobs."""
+    """A folder of blobs.
+
+    No row names a blob between ``add`` and the commit that follows it. So ``add`` leaves a claim,
+    an empty file named by the digest, and whoever deletes blobs looks for claims under ``lock``.
+    """
 
     def __init__(self, root: Path) -> None:
         self.root = root
+        self.claims = root / "claims"
+
+    def lock(self) -> FileLock:
+        """Held to make a claim, and to delete blobs."""
+        return FileLock(self.root / "lock")
+
+    @contextmanager
+    def claiming_in(self, folder: Path) -> Iterator[None]:
+        """Put claims in a job's folder, where they last as long as the job and no longer."""
+        usual, self.claims = self.claims, folder
+        try:
+            yield
+        finally:
+            self.claims = usual
+
+    def digests(self) -> set[str]:
+        """Every blob that is there."""
+        return {path.name for path in self.root.glob("??/*") if not path.suffix}
 
     def path(self, digest: str) -> Path:
         """Where a blob is."""
@@ -76,7 +115,11 @@ class BlobStore:
         """Keep a file for good. The source must not be written again: it may be the same inode."""
         blob = known or identify(source)
         destination = self.path(blob.digest)
+        self.claims.mkdir(parents=True, exist_ok=True)
+        with self.lock():
+            (self.claims / blob.digest).write_bytes(b"")
         if destination.exists():
+            sync_to_disk(destination.parent)  # Whoever put it there may have died before this.
             return blob
         partial = destination.with_name(f"{secrets.token_hex(8)}.partial")
         try:

@@ -1,12 +1,18 @@
 """Connections, and the locks that order writers."""
 
 import importlib
+import json
 import pkgutil
 import zlib
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Connection, Engine, MetaData, create_engine, event, func, select
+from sqlalchemy import Connection, Engine, MetaData, String, create_engine, event, func, select
+from sqlalchemy.exc import DBAPIError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
+from sqlalchemy.schema import CreateColumn
 
 import tmsvault.db
 from tmsvault.db.base import Base
@@ -14,6 +20,8 @@ from tmsvault.db.studies import Study
 
 # "Session" is a visit everywhere else in tmsvault.
 Db = Session
+# A broken connection, a deadlock, too many clients, a server that is stopping or starting.
+_PASSING_SQLSTATES = ("08", "40", "53300", "57P")
 
 
 def all_tables() -> MetaData:
@@ -23,14 +31,50 @@ def all_tables() -> MetaData:
     return Base.metadata
 
 
-def connect(url: str) -> Engine:
-    """An engine whose transactions, with the option ``writes``, never fail on a lock upgrade."""
+def connect(url: str, *, shared: bool = True) -> Engine:
+    """An engine on which each transaction reads one moment of the database.
+
+    A SQLite file that is not ``shared`` has no write-ahead log, and so is whole when it is copied.
+    """
     all_tables()
-    engine = create_engine(url, pool_size=10, max_overflow=50, pool_pre_ping=True)
-    if engine.dialect.name == "sqlite":
-        event.listen(engine, "connect", _configure_sqlite)
-        event.listen(engine, "begin", _begin_sqlite)
+    options: dict[str, Any] = {
+        "pool_size": 10,
+        "max_overflow": 40,
+        # Errors reach logs, and values are personal data.
+        "hide_parameters": True,
+        "json_serializer": _strict_json,
+    }
+    if not url.startswith("sqlite"):
+        return create_engine(
+            url,
+            isolation_level="REPEATABLE READ",
+            pool_pre_ping=True,
+            connect_args={"connect_timeout": 10},
+            **options,
+        )
+    engine = create_engine(url, **options)
+    event.listen(engine, "connect", partial(_configure_sqlite, shared=shared))
+    event.listen(engine, "begin", _begin_sqlite)
     return engine
+
+
+def for_writing(engine: Engine) -> Engine:
+    """The same engine, for transactions that wait for locks and then see the newest rows."""
+    if engine.dialect.name == "sqlite":
+        return engine.execution_options(writes=True)
+    return engine.execution_options(isolation_level="READ COMMITTED")
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the same work may succeed later: the database was away, locked or in a deadlock."""
+    if not isinstance(error, DBAPIError):
+        return isinstance(error, PoolTimeout)
+    if hasattr(error.orig, "sqlite_errorname"):
+        return "locked" in str(error.orig)
+    state = getattr(error.orig, "sqlstate", None)
+    if state is None:
+        return error.connection_invalidated or isinstance(error, OperationalError)
+    return bool(state.startswith(_PASSING_SQLSTATES))
 
 
 def lock_study(db: Db, study_id: int) -> None:
@@ -45,12 +89,32 @@ def lock_name(db: Db | Connection, name: str) -> None:
         db.execute(select(func.pg_advisory_xact_lock(zlib.crc32(name.encode()))))
 
 
-def _configure_sqlite(connection: Any, _record: Any) -> None:
+def _strict_json(value: Any) -> str:
+    """PostgreSQL refuses NaN in JSON, so on both databases it is stored as null."""
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None))
+
+
+@compiles(CreateColumn, "postgresql")
+def _sort_text_as_sqlite_does(element: CreateColumn, compiler: Any, **options: Any) -> str:
+    """The order of rows reaches files and cache keys, so it must not depend on a locale."""
+    definition: str = compiler.visit_create_column(element, **options)
+    if isinstance(element.element.type, String):
+        return f'{definition} COLLATE "C"'
+    return definition
+
+
+def _configure_sqlite(connection: Any, _record: Any, *, shared: bool) -> None:
     connection.isolation_level = None
-    for pragma in ("busy_timeout=60000", "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+    journal = ["journal_mode=WAL"] if shared else []
+    for pragma in ("busy_timeout=60000", *journal, "synchronous=FULL", "foreign_keys=ON"):
         connection.execute(f"PRAGMA {pragma}")
 
 
 def _begin_sqlite(connection: Connection) -> None:
-    writes = connection.get_execution_options().get("writes", False)
-    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+    options = connection.get_execution_options()
+    if not options.get("foreign_keys", True):
+        connection.exec_driver_sql("PRAGMA foreign_keys=OFF")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writes") else "BEGIN")

@@ -64,7 +64,11 @@ class Job(Base):
     cached: Mapped[bool] = mapped_column(default=False)
     # Shown to its own user and admins alone: its messages may name people of other studies.
     is_private: Mapped[bool] = mapped_column(default=False)
+    # Its latest delivery through the queue, and who took that.
+    workflow_id: Mapped[str | None]
+    worker_id: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
+    interruptions: Mapped[int] = mapped_column(default=0)
     created_at: Mapped[Created]
     started_at: Mapped[datetime.datetime | None]
     finished_at: Mapped[datetime.datetime | None]

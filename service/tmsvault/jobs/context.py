@@ -9,23 +9,20 @@ from sqlalchemy import update
 
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job, JobLogLine
-from tmsvault.jobs.lifecycle import locked_job
+from tmsvault.jobs.lifecycle import JobEnded, locked_job
 from tmsvault.vault import Vault
 
 _PROGRESS_EVERY_S = 0.25
 
 
-class JobEnded(Exception):
-    """The job was cancelled, or finished elsewhere, while this process worked on it."""
-
-
 class JobContext:
     """A job's vault and its own empty folder, and its way to report."""
 
-    def __init__(self, vault: Vault, job_id: int, folder: Path) -> None:
+    def __init__(self, vault: Vault, job_id: int, folder: Path, attempt: int | None = None) -> None:
         self.vault = vault
         self.job_id = job_id
         self.folder = folder
+        self._attempt = attempt
         self._reported_at = -_PROGRESS_EVERY_S
 
     def progress(self, fraction: float, activity: str) -> None:
@@ -47,7 +44,7 @@ class JobContext:
         """The one transaction that stores the result, unless the job was cancelled first."""
         with self.vault.write() as db:
             job = locked_job(db, self.job_id)
-            if job.status != "running":
+            if job.status != "running" or self._attempt not in (None, job.attempts):
                 raise JobEnded
             yield db, job
             job.committed = True

@@ -1,5 +1,6 @@
 """How a job moves from waiting to its end. Every change holds its study's lock."""
 
+import secrets
 from collections.abc import Sequence
 
 from dbos import WorkflowSerializationFormat
@@ -21,11 +22,23 @@ ANALYSIS_QUEUE = "analysis"
 _INGEST_KINDS = ("ingest", "correction", "import")
 
 
+class JobEnded(Exception):
+    """The job was cancelled, erased or taken over while this process worked on it."""
+
+
+def queue_of(job: Job) -> str:
+    """The queue that a job goes through."""
+    return INGEST_QUEUE if job.kind in _INGEST_KINDS else ANALYSIS_QUEUE
+
+
 def locked_job(db: Db, job_id: int) -> Job:
     """A job's present state, which nothing else can change until this transaction ends."""
-    job = db.get_one(Job, job_id)
-    lock_study(db, job.study_id)
-    _lock_row(db, job)
+    study_id = db.scalar(select(Job.study_id).filter_by(id=job_id))
+    if study_id is not None:
+        lock_study(db, study_id)
+    job = db.get(Job, job_id, populate_existing=True, with_for_update={"key_share": True})
+    if job is None:
+        raise JobEnded
     return job
 
 
@@ -70,7 +83,7 @@ def _advance(vault: Vault, db: Db, job: Job) -> None:
         return
     lacking = db.scalar(earlier.where(JobOrder.needed, Job.status != "succeeded").limit(1))
     if lacking is None:
-        _enqueue(vault, db, job)
+        enqueue(vault, db, job)
     elif lacking.status == "cancelled":
         finish(vault, db, job, "cancelled")
     else:
@@ -79,15 +92,17 @@ def _advance(vault: Vault, db: Db, job: Job) -> None:
         finish(vault, db, job, "skipped" if lacking.status == "skipped" else "failed", cause)
 
 
-def _enqueue(vault: Vault, db: Db, job: Job) -> None:
-    job.status = "queued"
+def enqueue(vault: Vault, db: Db, job: Job) -> None:
+    """Hand a job to the queue, for the first time or again."""
+    job.status, job.worker_id, job.activity = "queued", None, None
+    job.workflow_id = f"job-{job.id}-{secrets.token_hex(6)}"
     db.flush()
     vault.queue.enqueue_in_transaction(
         db,
         {
             "workflow_name": WORKFLOW,
-            "queue_name": INGEST_QUEUE if job.kind in _INGEST_KINDS else ANALYSIS_QUEUE,
-            "workflow_id": f"job-{job.id}",
+            "queue_name": queue_of(job),
+            "workflow_id": job.workflow_id,
             "app_version": APPLICATION_VERSION,
             "serialization_type": WorkflowSerializationFormat.PORTABLE,
         },

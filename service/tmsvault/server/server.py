@@ -8,12 +8,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import uvicorn
-from filelock import Timeout
 
 from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.api.app import create_app
-from tmsvault.db.schema import migrate
 from tmsvault.errors import Conflict, VaultError
+from tmsvault.maintenance.logs import configure_logs
+from tmsvault.maintenance.opening import own_vault
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
 from tmsvault.worker.worker import running_worker
@@ -34,16 +34,12 @@ class Server:
 def running_server(settings: Settings, *, host: str, port: int) -> Iterator[Server]:
     """Serve until the block ends. Port 0 takes any free one."""
     with ExitStack() as stack:
-        vault = Vault(settings)
-        stack.callback(vault.close)
-        try:
-            stack.enter_context(vault.lock("server").acquire(timeout=0))
-        except Timeout:
-            raise Conflict(f"Another server is using {settings.data}. Stop it first.") from None
+        configure_logs(settings)
+        vault = stack.enter_context(own_vault(settings))
         listener = stack.enter_context(_listen(host, port))
-        migrate(vault.engine)
         token, link = prepare_admin(vault)
-        stack.enter_context(running_worker(vault, "server"))
+        if settings.analysis_slots or settings.ingest_slots:
+            stack.enter_context(running_worker(vault))
         stack.enter_context(_answering(vault, listener))
         shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
             host, f"[{host}]" if ":" in host else host
@@ -64,7 +60,9 @@ def _listen(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def _answering(vault: Vault, listener: socket.socket) -> Iterator[None]:
-    config = uvicorn.Config(create_app(vault), log_level="warning", timeout_graceful_shutdown=10)
+    config = uvicorn.Config(
+        create_app(vault), log_config=None, access_log=False, timeout_graceful_shutdown=10
+    )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="api")
     thread.start()

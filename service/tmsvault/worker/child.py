@@ -1,27 +1,32 @@
 """A worker's subprocess. It runs one job after another, and dies with its parent.
 
-Its standard input brings the settings, then a job's id on each line. It answers each with a line.
+Its standard input brings the settings, then a job's id and attempt on each line. It answers each
+with the outcome, which the parent records.
 """
 
 import importlib
 import logging
 import os
+import pkgutil
 import queue
 import sys
 import threading
 import traceback
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 
+from tmsvault.db.engine import is_outage
 from tmsvault.db.jobs import Job
 from tmsvault.errors import VaultError, as_disk_full
 from tmsvault.jobs.context import JobContext, JobEnded
-from tmsvault.jobs.lifecycle import finish, locked_job
+from tmsvault.maintenance.logs import configure_logs
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
+from tmsvault.worker.outcome import Outcome
+from tmsvault_analysis import catalog
 from tmsvault_analysis.errors import AnalysisError, NotApplicable
 from tmsvault_schemas.jobs import Failure
-from tmsvault_schemas.vocabulary import JobStatus
 
 # From a job's kind to the module whose ``run`` carries it out.
 _HANDLERS = {
@@ -35,15 +40,65 @@ _HANDLERS = {
 def main() -> None:
     """Serve the parent until it goes."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
-    os.dup2(
-        sys.stderr.fileno(), sys.stdout.fileno()
-    )  # A library's prints must not reach the parent.
+    # A library's prints must not be taken for answers.
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(lines,), daemon=True).start()
     vault = Vault(Settings.model_validate_json(lines.get()))
+    configure_logs(vault.settings)
+    unimported = _heavy_modules(vault.settings)
     while True:
-        _carry_out(vault, int(lines.get()))
-        print("done", file=answers, flush=True)
+        while lines.empty() and (module := next(unimported, None)):
+            with suppress(Exception):  # The job that needs the module will report it.
+                importlib.import_module(module)
+        job_id, attempt = map(int, lines.get().split())
+        outcome = carry_out(vault, job_id, attempt)
+        print(outcome.model_dump_json(ensure_ascii=True), file=answers, flush=True)
+
+
+def carry_out(vault: Vault, job_id: int, attempt: int) -> Outcome:
+    """Make one attempt at a job."""
+    try:
+        with (
+            vault.workspace(f"job-{job_id}-{attempt}-") as folder,
+            vault.workspace(f"job-{job_id}-{attempt}-claims-") as claims,
+            vault.blobs.claiming_in(claims),
+        ):
+            return _run(JobContext(vault, job_id, folder, attempt))
+    except JobEnded:
+        return Outcome(status="released")
+    except Exception as error:
+        if full := as_disk_full(error):
+            return Outcome(status="failed", failure=full.as_failure())
+        if is_outage(error):
+            return Outcome(status="interrupted")
+        logging.getLogger(__name__).exception("A job failed.", extra={"job": job_id})
+        with suppress(Exception):
+            JobContext(vault, job_id, vault.scratch).log(traceback.format_exc(), "error")
+        return Outcome.failed(
+            f"tmsvault itself failed ({type(error).__name__}: {error}). Nothing stored is harmed. "
+            f"Send the admin the output of `tmsvault job log {job_id}`."
+        )
+
+
+def _run(context: JobContext) -> Outcome:
+    with context.vault.read() as db:
+        job = db.get(Job, context.job_id)
+    if job is None:
+        raise JobEnded
+    outcome = Outcome(status="succeeded")
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            importlib.import_module(_HANDLERS[job.kind]).run(context)
+        except VaultError as error:
+            outcome = Outcome(status="failed", failure=(as_disk_full(error) or error).as_failure())
+        except AnalysisError as error:
+            failure = Failure(kind="invalid", message=str(error), problems=[])
+            skipped = isinstance(error, NotApplicable)
+            outcome = Outcome(status="skipped" if skipped else "failed", failure=failure)
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        context.log(text, "warning")
+    return outcome
 
 
 def _listen(lines: queue.SimpleQueue[str]) -> None:
@@ -53,42 +108,14 @@ def _listen(lines: queue.SimpleQueue[str]) -> None:
     os._exit(0)
 
 
-def _carry_out(vault: Vault, job_id: int) -> None:
-    with vault.read() as db:
-        kind = db.get_one(Job, job_id).kind
-    with suppress(JobEnded), vault.workspace(f"job-{job_id}-") as folder:
-        context = JobContext(vault, job_id, folder)
-        with warnings.catch_warnings(record=True) as caught:
-            status, failure = _outcome(context, kind)
-        for text in dict.fromkeys(str(warning.message) for warning in caught):
-            context.log(text, "warning")
-        if failure:
-            context.log(failure.message, "error" if status == "failed" else "info")
-        with vault.write() as db:
-            finish(vault, db, locked_job(db, job_id), status, failure)
-
-
-def _outcome(context: JobContext, kind: str) -> tuple[JobStatus, Failure | None]:
-    try:
-        importlib.import_module(_HANDLERS[kind]).run(context)
-    except JobEnded:
-        raise
-    except VaultError as error:
-        return "failed", error.as_failure()
-    except AnalysisError as error:
-        status: JobStatus = "skipped" if isinstance(error, NotApplicable) else "failed"
-        return status, Failure(kind="invalid", message=str(error), problems=[])
-    except Exception as error:
-        if full := as_disk_full(error):
-            return "failed", full.as_failure()
-        logging.getLogger(__name__).exception("Job %s failed", context.job_id)
-        context.log(traceback.format_exc(), "error")
-        message = (
-            f"tmsvault itself failed ({type(error).__name__}: {error}). Nothing stored is harmed. "
-            f"Send the admin the output of `tmsvault job log {context.job_id}`."
-        )
-        return "failed", Failure(kind="error", message=message, problems=[])
-    return "succeeded", None
+def _heavy_modules(settings: Settings) -> Iterator[str]:
+    """What to import while idle, so that the first job does not wait for it."""
+    if settings.warm_up and settings.ingest_slots:
+        yield _HANDLERS["ingest"]
+    if settings.warm_up and settings.analysis_slots:
+        yield _HANDLERS["analysis"]
+        for module in pkgutil.iter_modules(catalog.__path__):
+            yield f"{catalog.__name__}.{module.name}"
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
 """Subprocesses that are kept between jobs, since importing MNE and SciPy takes seconds."""
 
 import os
+import queue
 import subprocess
 import sys
 import threading
 from contextlib import suppress
+
+import psutil
 
 from tmsvault.settings import Settings
 
@@ -12,10 +15,12 @@ from tmsvault.settings import Settings
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Python seldom gives memory back, and what one job left would count against the next.
+_MAX_IDLE_BYTES = 10**9
 
 
 class Child:
-    """One subprocess."""
+    """One subprocess. ``answers`` gets each line that it writes, and an empty one at its end."""
 
     def __init__(self, settings: Settings) -> None:
         self.process = subprocess.Popen(
@@ -27,60 +32,76 @@ class Child:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._send(settings.model_dump_json(ensure_ascii=True))
+        self.answers: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+        self.send(settings.model_dump_json(ensure_ascii=True))
 
-    def run(self, job_id: int) -> bool:
-        """Hand over a job and wait. False if the process ended instead."""
-        assert self.process.stdout is not None
-        self._send(str(job_id))
-        with suppress(OSError, ValueError):
-            return bool(self.process.stdout.readline())
-        return False
-
-    def kill(self) -> None:
-        """End the process at once."""
-        self.process.kill()
-        self.process.wait()
-        for pipe in (self.process.stdin, self.process.stdout):
-            assert pipe is not None
-            with suppress(OSError):
-                pipe.close()
-
-    def _send(self, line: str) -> None:
+    def send(self, line: str) -> None:
+        """Write to it. If it is dead, that shows in its answers."""
         assert self.process.stdin is not None
-        with suppress(OSError, ValueError):  # A dead child shows in its missing answer.
+        with suppress(OSError, ValueError):
             self.process.stdin.write(f"{line}\n".encode())
             self.process.stdin.flush()
 
+    def memory_bytes(self) -> int:
+        """What it holds, without the pages of mapped files, which the system can take back."""
+        usages = []
+        for process in self._family():
+            with suppress(psutil.Error):
+                usages.append(process.memory_info())
+        return sum(usage.rss - getattr(usage, "shared", 0) for usage in usages)
+
+    def kill(self) -> None:
+        """End the process at once."""
+        assert self.process.stdin is not None
+        for process in self._family():
+            with suppress(psutil.Error):
+                process.kill()
+        self.process.wait()
+        with suppress(OSError):
+            self.process.stdin.close()
+
+    def _family(self) -> list[psutil.Process]:
+        """In a virtual environment on Windows, the process that we start only starts another."""
+        if self.process.poll() is None:
+            with suppress(psutil.Error):
+                process = psutil.Process(self.process.pid)
+                return [process, *(process.children() if os.name == "nt" else [])]
+        return []
+
+    def _listen(self) -> None:
+        assert self.process.stdout is not None
+        with self.process.stdout as lines:
+            for line in lines:
+                if line.endswith(b"\n"):
+                    self.answers.put(line)
+        self.answers.put(b"")
+
 
 class Pool:
-    """The children of one worker. The queues' limits bound how many there are."""
+    """The idle children of one worker. Its slots bound how many there are."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._lock = threading.Lock()
         self._idle = [Child(settings)]
-        self._busy: list[Child] = []
 
     def take(self) -> Child:
         """The child that worked last, which is the warmest, or a new one."""
         with self._lock:
             self._idle = [child for child in self._idle if child.process.poll() is None]
-            self._busy.append(self._idle.pop() if self._idle else Child(self._settings))
-            return self._busy[-1]
+            return self._idle.pop() if self._idle else Child(self._settings)
 
-    def give_back(self, child: Child, *, healthy: bool) -> None:
-        """Keep a child for the next job, or end it."""
-        if not healthy:
+    def give_back(self, child: Child) -> None:
+        """Keep a child for the next job, unless it has grown large."""
+        if child.memory_bytes() > _MAX_IDLE_BYTES:
             child.kill()
+            child = Child(self._settings)
         with self._lock:
-            self._busy.remove(child)
-            if healthy:
-                self._idle.append(child)
+            self._idle.append(child)
 
     def close(self) -> None:
         """End them all."""
         with self._lock:
-            children = [*self._idle, *self._busy]
-        for child in children:
-            child.kill()
+            while self._idle:
+                self._idle.pop().kill()

@@ -1,57 +1,107 @@
-"""Take jobs from the DBOS queues. One process can hold one worker."""
+"""Take jobs from the DBOS queues. One process can hold one worker.
 
+DBOS keeps a queue's concurrency in the database, the same for every worker. So each worker takes
+one delivery at a time from a queue, and holds it open for as long as its own slots are full.
+"""
+
+import asyncio
+import logging
+import secrets
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from dbos import DBOS, WorkflowSerializationFormat
+from sqlalchemy.exc import SQLAlchemyError
 
-from tmsvault.jobs.lifecycle import ANALYSIS_QUEUE, APPLICATION_VERSION, INGEST_QUEUE, WORKFLOW
+from tmsvault.blobs.store import remove
+from tmsvault.db.schema import known_revisions, stored_revision
+from tmsvault.jobs.lifecycle import APPLICATION_VERSION, WORKFLOW
 from tmsvault.vault import Vault
-from tmsvault.worker.supervisor import MAX_ATTEMPTS, Supervisor
+from tmsvault.worker.heartbeat import Heartbeat
+from tmsvault.worker.supervisor import Supervisor
+
+_BEATS_IN_A_TIMEOUT = 12
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
-def running_worker(vault: Vault, executor_id: str) -> Iterator[None]:
-    """Work until the block ends. Jobs that this executor left unfinished are taken up first."""
-    supervisor = Supervisor(vault)
+def running_worker(vault: Vault) -> Iterator[Supervisor]:
+    """Work until the block ends, or until the supervisor is ``stopping``."""
+    worker_id = secrets.token_hex(6)
+    lock, heartbeat = vault.lock(f"worker-{worker_id}"), Heartbeat(vault, worker_id)
+    with ExitStack() as stack:
+        stack.callback(remove, Path(lock.lock_file))
+        stack.enter_context(lock)
+        heartbeat.beat()
+        stack.callback(_leave, heartbeat)
+        supervisor = Supervisor(vault, worker_id)
+        stack.callback(DBOS.destroy, destroy_registry=True)
+        beating = stack.enter_context(ExitStack())
+        stack.callback(supervisor.stop)
+        _listen(supervisor)
+        beating.enter_context(_beating(heartbeat, supervisor))
+        yield supervisor
+
+
+def _listen(supervisor: Supervisor) -> None:
     DBOS(
         config={
             "name": "tmsvault",
-            "system_database_url": vault.settings.sql_url,
+            "system_database_url": supervisor.vault.settings.sql_url,
             "application_version": APPLICATION_VERSION,
-            "executor_id": executor_id,
+            "executor_id": supervisor.worker_id,
             "log_level": "ERROR",
+            "run_migrations": False,
         }
     )
 
-    @DBOS.step(name="supervise")
-    async def supervise(job_id: int) -> None:
-        await supervisor.supervise(job_id)
+    @DBOS.workflow(name=WORKFLOW, serialization_type=WorkflowSerializationFormat.PORTABLE)
+    async def deliver(job_id: int) -> None:
+        attempt = await asyncio.to_thread(supervisor.start, job_id)
+        # At shutdown it never returns: it stays pending, and another worker recovers it.
+        while supervisor.stopping or (attempt and supervisor.is_full(attempt.queue)):
+            await asyncio.sleep(0.02)
 
-    @DBOS.workflow(
-        name=WORKFLOW,
-        # Above our own limit, which ends the job with a message where DBOS would leave it hanging.
-        max_recovery_attempts=2 * MAX_ATTEMPTS,
-        serialization_type=WorkflowSerializationFormat.PORTABLE,
-    )
-    async def run_job(job_id: int) -> None:
-        await supervise(job_id)
+    queues = [name for name, count in supervisor.slots.items() if count]
+    DBOS.listen_queues(queues)
+    DBOS.launch()
+    for name in queues:
+        DBOS.register_queue(
+            name, worker_concurrency=1, polling_interval_sec=0.1, on_conflict="always_update"
+        )
 
+
+@contextmanager
+def _beating(heartbeat: Heartbeat, supervisor: Supervisor) -> Iterator[None]:
+    ended = threading.Event()
+    thread = threading.Thread(target=_beat, args=(heartbeat, supervisor, ended), daemon=True)
+    thread.start()
     try:
-        DBOS.launch()
-        slots = {
-            INGEST_QUEUE: vault.settings.ingest_slots,
-            ANALYSIS_QUEUE: vault.settings.analysis_slots,
-        }
-        for name, count in slots.items():
-            DBOS.register_queue(
-                name,
-                worker_concurrency=count,
-                polling_interval_sec=0.1,
-                on_conflict="always_update",
-            )
         yield
     finally:
-        supervisor.stopping = True
-        supervisor.pool.close()
-        DBOS.destroy(destroy_registry=True)
+        ended.set()
+        thread.join(timeout=5)
+
+
+def _beat(heartbeat: Heartbeat, supervisor: Supervisor, ended: threading.Event) -> None:
+    vault, revision = heartbeat.vault, known_revisions()[-1]
+    while not ended.is_set():
+        try:
+            with vault.engine.connect() as connection:
+                if stored_revision(connection) != revision:
+                    _log.error("A newer tmsvault has migrated the database. Upgrade this worker.")
+                    supervisor.stopping = True
+                    return
+            heartbeat.beat()
+            heartbeat.take_over()
+        except Exception as error:
+            heartbeat.forget()
+            _log.warning("A heartbeat failed: %s", str(error).partition("\n")[0])
+        ended.wait(vault.settings.worker_timeout_seconds / _BEATS_IN_A_TIMEOUT)
+
+
+def _leave(heartbeat: Heartbeat) -> None:
+    with suppress(SQLAlchemyError):  # Its silence will tell the others.
+        heartbeat.leave()

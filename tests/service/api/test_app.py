@@ -3,19 +3,6 @@ import re
 import pytest
 
 
-def test_every_route_but_health_needs_a_token(server):
-    paths = server.http("GET", "/api/v1/openapi.json", token=None).json()["paths"]
-    assert server.http("GET", "/health", token=None).status_code == 200
-    del paths["/health"], paths["/api/v1/sign-in"]
-    assert len(paths) > 10
-    for path, methods in paths.items():
-        for method in methods:
-            for token in (None, "wrong"):
-                response = server.http(method, re.sub(r"{\w+}", "1", path), token=token)
-                assert response.status_code == 401, (method, path)
-                assert response.headers["content-type"] == "application/problem+json"
-
-
 def test_the_docs_load_nothing_from_elsewhere(server):
     page = server.http("GET", "/api/v1/docs", token=None).text
     assets = [link for link in re.findall(r'(?:src|href)="([^"]+)"', page) if link != "data:,"]

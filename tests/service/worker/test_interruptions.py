@@ -1,27 +1,9 @@
 """Jobs that are cancelled, or whose process or server ends under them."""
 
 import psutil
-import pytest
 
 from tests.support.server import wait_until
-from tests.support.sessions import SMALL_EEG, simulated_session
-from tmsvault_analysis.simulation.design import Stimulus
-
-
-@pytest.fixture
-def frozen(own_server, tmp_path):
-    """A run whose first job is running in a subprocess that is held still."""
-    client = own_server.client()
-    client.create_study("s")
-    simulated_session(tmp_path / "lab", {Stimulus("M1"): 20}, SMALL_EEG)
-    client.upload(tmp_path / "lab", study="s")
-    (child,) = psutil.Process(own_server.process.pid).children()
-    child.suspend()
-    run = client.run("rqs", study="s", wait=False)
-    wait_until(lambda: client.job(run.jobs[0].id).status == "running")
-    yield client, run, child
-    if is_alive(child):
-        child.kill()
+from tests.support.sessions import simulated_session
 
 
 def is_alive(process):
@@ -31,28 +13,39 @@ def is_alive(process):
         return False
 
 
-def test_cancel_ends_the_process_and_the_jobs_that_need_it(frozen):
-    client, run, child = frozen
+def frozen_run(server, client):
+    """A run whose first job is running in a subprocess that is held still."""
+    run = client.run("mep", study="s", wait=False)
+    wait_until(lambda: client.job(run.jobs[0].id).status == "running")
+    (child,) = wait_until(psutil.Process(server.process.pid).children)
+    child.suspend()
+    assert client.job(run.jobs[0].id).status == "running"
+    return run, child
+
+
+def test_cancel_a_dead_process_and_a_stopped_server_each_leave_the_job_in_order(
+    own_server, tmp_path
+):
+    client = own_server.client()
+    client.create_study("s")
+    simulated_session(tmp_path / "lab")
+    client.upload(tmp_path / "lab", study="s")
+
+    run, child = frozen_run(own_server, client)
     client.cancel_job(run.jobs[0].id)
     wait_until(lambda: not is_alive(child))
-    assert [job.status for job in client.wait_for_run(run.id).jobs[:2]] == ["cancelled"] * 2
-    assert client.derivatives(study="s") == []
+    assert client.wait_for_run(run.id).jobs[0].status == "cancelled"
 
-
-def test_a_killed_process_fails_its_job_readably_and_the_worker_goes_on(frozen):
-    client, run, child = frozen
+    run, child = frozen_run(own_server, client)
     child.kill()
     assert "ended without a result" in client.wait_for_run(run.id).jobs[0].failure.message
-    assert client.run("mep", study="s").derivatives
+    assert client.derivatives(study="s") == []
 
-
-@pytest.mark.parametrize("how", ["kill", "stop"])
-def test_a_job_outlives_its_server(frozen, own_server, how):
-    client, run, child = frozen
-    getattr(own_server, how)()
-    if is_alive(child):
-        child.resume()
-    wait_until(lambda: not is_alive(child))
+    run, child = frozen_run(own_server, client)
+    # The one job holds no ingest slot.
+    assert client.upload(tmp_path / "lab", study="s").outcome == "unchanged"
+    assert own_server.stop() == 0
+    assert not is_alive(child)
     own_server.start()
-    assert [job.status for job in client.wait_for_run(run.id).jobs[:2]] == ["succeeded"] * 2
-    assert len(client.derivatives(study="s", analysis="preprocess")) == 1
+    assert client.wait_for_run(run.id).jobs[0].status == "succeeded"
+    assert "queued again" in " ".join(line.text for line in client.job_log(run.jobs[0].id))

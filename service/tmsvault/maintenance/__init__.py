@@ -1,0 +1,1 @@
+"""Looking after a vault: opening, checking, backing up, cleaning up and erasing."""

@@ -1,0 +1,152 @@
+"""Open a vault only with its own database, and at a schema that this tmsvault knows."""
+
+import logging
+import secrets
+import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from dbos import DBOS
+from filelock import Timeout
+from sqlalchemy import select
+from sqlalchemy.exc import DBAPIError
+
+from tmsvault.blobs.store import remove, sync_to_disk, write_whole
+from tmsvault.db.base import now
+from tmsvault.db.copying import copy_database
+from tmsvault.db.engine import connect
+from tmsvault.db.operation import VaultIdentity
+from tmsvault.db.schema import known_revisions, migrate, readable_revision
+from tmsvault.errors import Conflict, NotFound, VaultError
+from tmsvault.settings import Settings
+from tmsvault.vault import Vault
+
+ID_FILE = "vault-id"
+_HOST_FILE = "server-host"
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def open_vault(settings: Settings) -> Iterator[Vault]:
+    """A vault that exists, as it is. A server may be running on it."""
+    if not (settings.data / ID_FILE).is_file():
+        raise NotFound(f"{settings.data} holds no vault. Check --data, or run `tmsvault serve`.")
+    _refuse_lost_sqlite(settings)
+    with closing(Vault(settings)) as vault:
+        revision = revision_of(vault)
+        if revision is None:
+            raise _strangers(settings)
+        if revision != known_revisions()[-1]:
+            raise Conflict(
+                "This vault is from an older tmsvault. Start `tmsvault serve` on it once: "
+                "that backs up the database and migrates it."
+            )
+        _pair(vault)
+        yield vault
+
+
+@contextmanager
+def own_vault(settings: Settings) -> Iterator[Vault]:
+    """A vault that no server uses: made if it is new, backed up and migrated if it is old."""
+    _refuse_lost_sqlite(settings)
+    with closing(Vault(settings)) as vault:
+        try:
+            lock = vault.lock("server").acquire(timeout=0)
+        except Timeout:
+            raise Conflict(f"Another server is using {settings.data}. Stop it first.") from None
+        with lock:
+            _prepare(vault)
+            with suppress(OSError):  # A full disk must not keep the server from starting.
+                write_whole(vault.locks / _HOST_FILE, socket.gethostname().encode())
+            yield vault
+
+
+def refuse_remote_sqlite(settings: Settings) -> None:
+    """Two machines that write one SQLite file corrupt it."""
+    path = settings.data / "locks" / _HOST_FILE
+    if settings.database_url or not settings.sqlite_path.exists() or not path.exists():
+        return
+    if (host := path.read_text("utf-8")) != socket.gethostname():
+        raise Conflict(
+            f"This vault is on SQLite, which only its server's machine ({host}) may open. For "
+            "workers elsewhere, run `tmsvault move-database`, and set TMSVAULT_DATABASE_URL."
+        )
+
+
+def save_database(vault: Vault, path: Path) -> None:
+    """Write one moment of the database as a SQLite file, at one stroke."""
+    partial = path.with_suffix(".partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for leftover in path.parent.glob(f"{partial.name}*"):
+        remove(leftover)
+    target = connect(f"sqlite:///{partial.as_posix()}", shared=False)
+    try:
+        copy_database(vault.engine, target)
+    finally:
+        target.dispose()
+    partial.replace(path)
+    sync_to_disk(path.parent)
+
+
+def revision_of(vault: Vault) -> str | None:
+    """The schema of a vault's database. As the first contact, it explains a failure to connect."""
+    try:
+        return readable_revision(vault.engine)
+    except DBAPIError as error:
+        remedy = "Check that it runs, and TMSVAULT_DATABASE_URL."
+        if vault.settings.database_url is None:
+            remedy = "Check the folder's permissions and free space, or restore a backup."
+        cause = str(error.orig).partition("\n")[0]
+        raise VaultError(
+            f"Cannot use the database {vault.engine.url} ({cause}). {remedy}"
+        ) from None
+
+
+def _prepare(vault: Vault) -> None:
+    revision = revision_of(vault)
+    if revision is None and _is_in_use(vault.settings):
+        raise _strangers(vault.settings)
+    if revision != known_revisions()[-1]:
+        if revision is not None:
+            _pair(vault)
+            path = vault.old_databases / f"schema-{revision}-{now():%Y%m%dT%H%M%SZ}.sqlite"
+            _log.warning("Saving the database as %s, and then migrating it.", path)
+            save_database(vault, path)
+        migrate(vault.engine)
+    _pair(vault)
+    DBOS.migrate(vault.settings.sql_url)
+
+
+def _pair(vault: Vault) -> None:
+    """With another's database, clean-up would take every recording for an unreferenced blob."""
+    path = vault.settings.data / ID_FILE
+    with vault.read() as db:
+        known = db.scalar(select(VaultIdentity.id))
+    if known is None:
+        with vault.write() as db:
+            known = secrets.token_hex(16)
+            db.add(VaultIdentity(id=known))
+            write_whole(path, f"{known}\n".encode())
+    if not path.is_file() or path.read_text("ascii").strip() != known:
+        raise _strangers(vault.settings)
+
+
+def _is_in_use(settings: Settings) -> bool:
+    return (settings.data / ID_FILE).exists() or any(settings.data.glob("blobs/??/*"))
+
+
+def _refuse_lost_sqlite(settings: Settings) -> None:
+    """Ask before connecting, which would leave an empty database behind."""
+    if not settings.database_url and not settings.sqlite_path.exists() and _is_in_use(settings):
+        raise Conflict(
+            f"{settings.data} holds a vault but no {settings.sqlite_path.name}. If its database is "
+            "PostgreSQL, set TMSVAULT_DATABASE_URL. Otherwise restore a backup into a new folder."
+        )
+
+
+def _strangers(settings: Settings) -> Conflict:
+    return Conflict(
+        f"The folder {settings.data} and the database are not of the same vault. Check --data and "
+        "TMSVAULT_DATABASE_URL. To go from SQLite to PostgreSQL, run `tmsvault move-database`."
+    )
