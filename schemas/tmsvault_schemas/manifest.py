@@ -1,20 +1,28 @@
 """The manifest: what a lab says about one session, beside its recordings."""
 
-import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from tmsvault_schemas.base import Label, Sentence, Strict
 from tmsvault_schemas.labels import bids_label
+from tmsvault_schemas.manifest_files import ElectrodeFile, FileName, Recording
+from tmsvault_schemas.spellings import (
+    Date,
+    Hertz,
+    Millimetres,
+    Milliseconds,
+    Number,
+    Percent,
+    in_unit,
+)
 from tmsvault_schemas.vocabulary import (
-    ChannelType,
     Handedness,
     Hemisphere,
     Sex,
-    Side,
     ThresholdKind,
     Waveform,
+    any_case,
 )
 
 
@@ -24,20 +32,18 @@ def _usable_in_file_names(identifier: str) -> str:
     return identifier
 
 
-def _shape(value: Any) -> str:
-    return "<mapping>" if isinstance(value, dict | Strict) else "<text>"
-
-
 Identifier = Annotated[Label, AfterValidator(_usable_in_file_names)]
-PercentMso = Annotated[float, Field(gt=0, le=100)]
-PercentOfThreshold = Annotated[float, Field(gt=0, le=1000)]
+PercentMso = Annotated[float, Field(gt=0, le=100), in_unit("%mso", "% mso", "%")]
+PercentOfThreshold = Annotated[Percent, Field(gt=0, le=1000)]
+ScalpToCortex = Annotated[Millimetres, Field(ge=3, le=80)]
+MainsFrequency = Annotated[Hertz, Field(ge=10, le=100)]
 
 
 class Participant(Strict):
     """Who was stimulated, by pseudonym."""
 
     id: Identifier
-    age: Annotated[float, Field(ge=0, le=130)] | None = None
+    age: Annotated[Number, Field(ge=0, le=130)] | None = None
     """Years, on the day of the session."""
     sex: Sex | None = None
     handedness: Handedness | None = None
@@ -51,11 +57,11 @@ class Visit(Strict):
     """The occasion of a session."""
 
     id: Identifier
-    date: datetime.date | None = None
+    date: Date | None = None
     timepoint: Label | None = None
     state: Label | None = None
     intervention: Label | None = None
-    scores: dict[Label, float] = Field(default_factory=dict)
+    scores: dict[Label, Number] = Field(default_factory=dict)
     """Clinical scores by name."""
 
 
@@ -80,21 +86,26 @@ class Threshold(Strict):
     coil: Label | None = None
     percent_mso: PercentMso | None
     """Write null where the value is lost and intensities are known only relative to it."""
+    scalp_to_cortex_mm: ScalpToCortex | None = None
+    """At the site where it was found. It defaults to that of the target M1."""
 
 
 class Intensity(Strict):
     """A dose, in one of three ways."""
 
-    percent_mso: Annotated[float, Field(ge=0, le=100)] | None = None
+    percent_mso: Annotated[float, Field(ge=0, le=100), in_unit("%mso", "% mso", "%")] | None = None
     percent_rmt: PercentOfThreshold | None = None
     percent: PercentOfThreshold | None = None
     of: Label | None = None
-    """The id of the threshold that ``percent`` refers to."""
+    """The id of the threshold that ``percent``, or ``percent_mso``, refers to."""
+    adjust: Annotated[Literal["stokes"], any_case()] | None = None
+    """Raise the threshold by 2.8 %MSO for each mm that the target lies deeper than its site."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         ways = [self.percent_mso, self.percent_rmt, self.percent]
-        if sum(way is not None for way in ways) != 1 or (self.percent is None) != (self.of is None):
+        misnamed = self.percent_rmt if self.of else self.percent
+        if sum(way is not None for way in ways) != 1 or misnamed is not None:
             raise ValueError("give exactly one of percent_mso, percent_rmt, or percent with of")
         return self
 
@@ -103,7 +114,7 @@ class Conditioning(Strict):
     """The first pulse of a pair. Its own target, hemisphere or coil makes the pair dual-coil."""
 
     intensity: Intensity | None = None
-    isi_ms: Annotated[float, Field(gt=0, le=1000)]
+    isi_ms: Annotated[Milliseconds, Field(gt=0, le=1000)]
     """From the conditioning pulse to the test pulse."""
     target: Label | None = None
     hemisphere: Hemisphere | None = None
@@ -114,15 +125,28 @@ class Train(Strict):
     """Equal pulses at a fixed rate. Time zero is the first."""
 
     pulses: Annotated[int, Field(ge=2, le=10_000)]
-    frequency_hz: Annotated[float, Field(gt=0, le=2000)]
+    frequency_hz: Annotated[Hertz, Field(gt=0, le=2000)]
 
 
 class Target(Strict):
     """Where a named target lies."""
 
-    position_mm: tuple[float, float, float]
-    space: Label
+    position_mm: tuple[Millimetres, Millimetres, Millimetres] | None = None
+    space: Label | None = None
     """MNI, or the navigation system's name for its space."""
+    file: Sentence | None = None
+    """A navigation file of planned targets, in place of a position."""
+    name: Label | None = None
+    """What that file calls it."""
+    scalp_to_cortex_mm: ScalpToCortex | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.position_mm and (self.file or not self.space):
+            raise ValueError("give position_mm with its space, or else a file")
+        if self.name and not self.file:
+            raise ValueError("name picks a target from a file: give file too")
+        return self
 
 
 class Condition(Strict):
@@ -151,58 +175,28 @@ class Condition(Strict):
         return self
 
 
-class ConditionMap(Strict):
-    """Several conditions in one recording."""
-
-    by: Literal["marker"]
-    map: Annotated[dict[Label, Label], Field(min_length=1)]
-    """From each marker to its condition."""
-
-
-class PulseSource(Strict):
-    """How to find the deliveries in a recording."""
-
-    marker: Label | None = None
-    """With or without its type: R128 matches Response/R128."""
-    locked_to: Literal["test", "conditioning"] | None = None
-    """Which pulse of a pair the marker is."""
-
-
-class EmgChannel(Strict):
-    """What an EMG channel records."""
-
-    muscle: Label
-    side: Side | None = None
-
-
-class Recording(Strict):
-    """One signal file, with what belongs to it."""
-
-    file: Sentence
-    condition: Annotated[
-        Annotated[Label, Tag("<text>")] | Annotated[ConditionMap, Tag("<mapping>")],
-        Discriminator(_shape),
-    ]
-    pulses: PulseSource = PulseSource()
-    emg: dict[Label, EmgChannel] = Field(default_factory=dict)
-    """From a channel's name to what it records."""
-    channels: dict[Label, ChannelType] = Field(default_factory=dict)
-    """Types of channels, where their names do not tell."""
-    reference: Label | None = None
-    """The EEG reference electrode."""
-    poses: Sentence | None = None
-    """The navigation system's file of coil poses."""
-
-
 class Manifest(Strict):
     """``session.yaml`` or ``session.json``."""
 
     participant: Participant
     session: Visit
-    line_frequency: Annotated[float, Field(ge=10, le=100)] | None = None
+    line_frequency: MainsFrequency | None = None
     """Mains frequency in Hz."""
     stimulator: Stimulator = Stimulator()
     thresholds: list[Threshold] = Field(default_factory=list)
     targets: dict[Label, Target] = Field(default_factory=dict)
     conditions: Annotated[dict[Label, Condition], Field(min_length=1)]
     recordings: Annotated[list[Recording], Field(min_length=1)]
+    electrodes: Annotated[ElectrodeFile, FileName] | None = None
+    t1: Sentence | None = None
+    """A T1-weighted NIfTI image."""
+    freesurfer: Sentence | None = None
+    """The folder of a FreeSurfer subject."""
+    forward: Sentence | None = None
+    """An MNE forward model."""
+    trans: Sentence | None = None
+    """An MNE transform between head and MRI coordinates."""
+    simnibs: dict[Label, Sentence] = Field(default_factory=dict)
+    """From a target's name to its file of SimNIBS results."""
+    saccades: Sentence | None = None
+    """A table of pro- and antisaccade trials."""

@@ -1,6 +1,8 @@
 """The receipt: what an upload was found to hold."""
 
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import Field
 
 from tmsvault_schemas.base import Record
 
@@ -8,7 +10,10 @@ from tmsvault_schemas.base import Record
 class RecordingSummary(Record):
     """What was read from one signal file."""
 
-    file: str
+    number: int
+    """As in "Recording 2" in the receipt's lines, and in the BIDS name ``run-02``."""
+    file: str | None
+    """Its name as uploaded, which only the uploader and the study's owners see."""
     format: str
     sampling_rate_hz: float
     duration_s: float
@@ -27,6 +32,8 @@ class ConditionSummary(Record):
     percent_mso: float | None
     percent_threshold: float | None
     threshold_kind: str | None
+    percent_mso_range: tuple[float, float] | None = None
+    """The weakest and the strongest, where its pulses differ."""
 
 
 class Receipt(Record):
@@ -44,3 +51,12 @@ class Receipt(Record):
     inferred: list[str]
     """What the manifest did not say, and tmsvault worked out."""
     warnings: list[str]
+    flags: dict[str, int] = Field(default_factory=dict)
+    """How many pulses bear each flag."""
+    unused_files: list[str] = Field(default_factory=list)
+    """Files that the manifest does not name. Only the uploader and the owners see them."""
+
+    def without_file_names(self) -> Self:
+        """The receipt for everyone else, since labs name files after people."""
+        recordings = [row.model_copy(update={"file": None}) for row in self.recordings]
+        return self.model_copy(update={"recordings": recordings, "unused_files": []})

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 
-def _spelled(**synonyms: str) -> BeforeValidator:
+def any_case(**synonyms: str) -> BeforeValidator:
     """Accept any letter case, and the given other spellings."""
 
     def normalise(value: Any) -> Any:
@@ -17,17 +17,34 @@ def _spelled(**synonyms: str) -> BeforeValidator:
     return BeforeValidator(normalise)
 
 
-Side = Annotated[Literal["left", "right"], _spelled(l="left", r="right")]
-Hemisphere = Annotated[Literal["left", "right", "midline"], _spelled(l="left", r="right")]
+Side = Annotated[Literal["left", "right"], any_case(l="left", r="right")]
+Hemisphere = Annotated[Literal["left", "right", "midline"], any_case(l="left", r="right")]
 Sex = Annotated[
-    Literal["F", "M", "O"], _spelled(f="F", female="F", m="M", male="M", o="O", other="O")
+    Literal["F", "M", "O"],
+    any_case(f="F", female="F", woman="F", m="M", male="M", man="M", o="O", other="O"),
 ]
 Handedness = Annotated[
-    Literal["R", "L", "A"], _spelled(r="R", right="R", l="L", left="L", a="A", ambidextrous="A")
+    Literal["R", "L", "A"], any_case(r="R", right="R", l="L", left="L", a="A", ambidextrous="A")
 ]
-Waveform = Annotated[Literal["monophasic", "biphasic", "halfsine", "other"], _spelled()]
-ThresholdKind = Annotated[Literal["rmt", "amt", "s1mv"], _spelled()]
-ChannelType = Annotated[Literal["eeg", "emg", "eog", "ecg", "trig", "misc"], _spelled()]
+Waveform = Annotated[Literal["monophasic", "biphasic", "halfsine", "other"], any_case()]
+ThresholdKind = Annotated[Literal["rmt", "amt", "s1mv"], any_case()]
+ChannelType = Annotated[Literal["eeg", "emg", "eog", "ecg", "trig", "misc"], any_case()]
+LockedTo = Annotated[Literal["test", "conditioning"], any_case()]
+LengthUnit = Annotated[Literal["mm", "cm", "m"], any_case()]
+PulseFlag = Literal[
+    "doubled_marker",
+    "maybe_no_pulse",
+    "eeg_clipped",
+    "emg_clipped",
+    "no_eeg",
+    "no_emg",
+    "no_pose",
+    "paired_by_order",
+    "untracked",
+    "off_target",
+    "drift",
+    "mso_mismatch",
+]
 ConditionKind = Literal["single", "paired", "dual-coil", "train"]
 Modality = Literal["eeg", "emg"]
 Role = Literal["viewer", "uploader", "analyst", "owner"]

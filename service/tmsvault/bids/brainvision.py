@@ -1,14 +1,35 @@
-"""A stored EEG recording's BrainVision header and markers.
+"""A stored EEG recording as BrainVision: its samples, header and markers.
 
-Both are written from SQL, so nothing that was typed into the lab's own files reaches the tree.
+Header and markers are written from SQL, so nothing typed into the lab's files reaches the tree.
 """
 
 from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
 
 from tmsvault.db.recordings import Pulse, Recording
+from tmsvault.formats.errors import FormatError
+from tmsvault.formats.signals.signal import Signal
 from tmsvault_schemas.facts import SampleLayout
 
 _BINARY_FORMATS = {"int16": "INT_16", "int32": "INT_32", "float32": "IEEE_FLOAT_32"}
+
+
+def write_samples(signal: Signal, path: Path) -> SampleLayout:
+    """The .eeg of another format, in chunks. A float32 holds 24 bits, as amplifiers give."""
+    scales = [1e-6 if channel.unit == "V" else 1.0 for channel in signal.channels]
+    with path.open("wb") as file:
+        for chunk in signal.chunks():
+            with np.errstate(over="ignore"):
+                values = (chunk.T / scales).astype("<f4", order="C")
+            if not np.isfinite(values).all():
+                name = signal.channels[int(np.argmin(np.isfinite(values).all(axis=0)))].name
+                raise FormatError(
+                    f"Channel {name} holds values that are missing or too large to be real."
+                )
+            file.write(values.data)
+    return SampleLayout(encoding="float32", scales=scales)
 
 
 def header_file(recording: Recording, stem: str) -> bytes:

@@ -15,8 +15,12 @@ _COLUMNS = {
     "percent_mso": {"Description": "Intensity, of maximal stimulator output", "Units": "%"},
     "percent_threshold": {"Description": "Intensity, of the motor threshold", "Units": "%"},
     "threshold_kind": {"Description": "The kind of that threshold: rmt, amt or s1mv"},
+    "target": {"Description": "The site that was aimed at"},
     "conditioning_percent_mso": {"Description": "Conditioning intensity", "Units": "%"},
     "isi_ms": {"Description": "From the conditioning to the test pulse", "Units": "ms"},
+    "target_distance_mm": {"Description": "From the coil's axis to the target", "Units": "mm"},
+    "target_angle_deg": {"Description": "Tilt from the planned pose", "Units": "deg"},
+    "flags": {"Description": "Words that mark a doubt, separated by spaces"},
     "nibs_event_id": {"Description": "The row in the session's nibs.tsv"},
     "nibs_position_id": {"Description": "The row in the session's markers.tsv"},
 }
@@ -28,7 +32,7 @@ def event_files(recording: Recording, pulses: Sequence[Pulse], stem: str) -> Lis
 
 
 def _row(recording: Recording, pulse: Pulse) -> dict[str, Cell]:
-    sample, condition = pulse.sample_in(recording), pulse.condition
+    sample, condition, pose = pulse.sample_in(recording), pulse.condition, pulse.pose
     assert sample is not None
     duration_s = 0.0
     if condition.train_pulses and condition.train_frequency_hz:
@@ -44,6 +48,10 @@ def _row(recording: Recording, pulse: Pulse) -> dict[str, Cell]:
         "threshold_kind": pulse.threshold.kind if pulse.threshold else None,
         "conditioning_percent_mso": condition.conditioning_percent_mso,
         "isi_ms": condition.isi_ms,
+        "target": pulse.target.name if pulse.target else None,
+        "target_distance_mm": pose.target_distance_mm if pose else None,
+        "target_angle_deg": pose.target_angle_deg if pose else None,
+        "flags": pulse.flags,
         "nibs_event_id": event_id(pulse),
         "nibs_position_id": position_id(pulse),
     }

@@ -1,9 +1,10 @@
 """The ``nibs`` folder. It follows BEP037 v6.3, a draft: when that changes, replace this file."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from tmsvault.bids.tree import Cell, Listing, json_file, tsv_file
-from tmsvault.db.recordings import Pulse
+from tmsvault.db.recordings import CoilPose, Pulse
 from tmsvault.db.studies import Revision
 
 _REFERENCES = {"rmt": "rMT", "amt": "aMT", "s1mv": "1mV"}
@@ -12,9 +13,12 @@ _AXES = ("element_xdir", "element_ydir", "element_zdir", "element_centre")
 
 def event_id(pulse: Pulse) -> str:
     """The id of a pulse's set of parameters."""
-    if pulse.percent_mso == pulse.condition.percent_mso:
-        return pulse.condition.name
-    return f"{pulse.condition.name}_{pulse.percent_mso:g}"
+    condition, own = pulse.condition, (pulse.percent_mso, pulse.percent_threshold)
+    if own == (condition.percent_mso, condition.percent_threshold):
+        return condition.name
+    if pulse.percent_mso is None:
+        return f"{condition.name}_{pulse.percent_threshold:g}pct"
+    return f"{condition.name}_{pulse.percent_mso:g}"
 
 
 def position_id(pulse: Pulse) -> str | None:
@@ -49,6 +53,7 @@ def nibs_files(revision: Revision, pulses: Sequence[Pulse], stem: str, signal: s
             for threshold in revision.thresholds
         ],
         "NavigationSystem": poses[0].system if poses else None,
+        "SessionDesign": _design(revision),
         "IntendedFor": f"bids::{signal}",
     }
     files: Listing = {
@@ -56,7 +61,13 @@ def nibs_files(revision: Revision, pulses: Sequence[Pulse], stem: str, signal: s
         f"{stem}_nibs.json": json_file(sidecar),
     }
     if poses:
-        rows = [_position(pulse) for pulse in pulses if position_id(pulse)]
+        # The table has one space, so a second coil that is tracked in another is left out.
+        rows = [
+            _position(pulse, pose)
+            for pulse in pulses
+            for pose in pulse.poses
+            if pose.tracked and pose.space == poses[0].space
+        ]
         columns = ["nibs_position_id", *(f"{name}_{axis}" for name in _AXES for axis in "xyz")]
         files[f"{stem}_markers.tsv"] = tsv_file(
             [*columns, "target_x", "target_y", "target_z"], rows
@@ -68,6 +79,22 @@ def nibs_files(revision: Revision, pulses: Sequence[Pulse], stem: str, signal: s
             {"NIBSCoordinateSystem": poses[0].space, "NIBSCoordinateUnits": "mm"}
         )
     return files
+
+
+def _design(revision: Revision) -> dict[str, Any]:
+    """The stimulation as a manifest gives it, so that importing this dataset loses nothing."""
+    targets = {
+        target.name: {
+            "position_mm": target.space and [target.x_mm, target.y_mm, target.z_mm],
+            "space": target.space,
+            "scalp_to_cortex_mm": target.scalp_to_cortex_mm,
+        }
+        for target in revision.targets
+    }
+    declared = {
+        key: revision.manifest.get(key) for key in ("stimulator", "thresholds", "conditions")
+    }
+    return declared | {"targets": targets}
 
 
 def _event(pulse: Pulse) -> dict[str, Cell]:
@@ -93,15 +120,17 @@ def _event(pulse: Pulse) -> dict[str, Cell]:
     return row
 
 
-def _position(pulse: Pulse) -> dict[str, Cell]:
-    pose, target = pulse.pose, pulse.condition.target
-    assert pose is not None
+def _position(pulse: Pulse, pose: CoilPose) -> dict[str, Cell]:
+    is_test = pose.role == "test"
+    target = pulse.target if is_test else pulse.condition.conditioning_target
     vectors = {"element_centre": [pose.x_mm, pose.y_mm, pose.z_mm]}
     if pose.matrix:
         vectors |= {name: [row[i] for row in pose.matrix[:3]] for i, name in enumerate(_AXES[:3])}
     if target and target.space == pose.space:
         vectors["target"] = [target.x_mm, target.y_mm, target.z_mm]
-    return {"nibs_position_id": position_id(pulse)} | {
+    return {
+        "nibs_position_id": position_id(pulse) if is_test else f"conditioning{pulse.number}"
+    } | {
         f"{name}_{axis}": value
         for name, vector in vectors.items()
         for axis, value in zip("xyz", vector, strict=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from tmsvault.bids.bdf import bdf_labels
 from tmsvault.bids.brainvision import header_file, marker_file
+from tmsvault.bids.electrodes import electrode_files
 from tmsvault.bids.events import event_files
 from tmsvault.bids.nibs import nibs_files
 from tmsvault.bids.tree import Cell, Listing, Stored, json_file, tsv_file
@@ -33,7 +34,10 @@ def signal_path(session: Session, recording: Recording) -> str:
 
 def session_files(revision: Revision) -> Listing:
     """Everything in the session's folder."""
-    files: Listing = {}
+    folder, prefix = session_folder(revision.session), session_prefix(revision.session)
+    files = electrode_files(revision, f"{folder}/eeg/{prefix}")
+    if revision.t1_digest:
+        files[f"{folder}/anat/{prefix}_T1w.nii.gz"] = Stored(revision.t1_digest)
     for recording in revision.recordings:
         files |= _recording_files(revision, recording)
     return files

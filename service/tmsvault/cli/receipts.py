@@ -1,7 +1,7 @@
 """A receipt, for a person to read."""
 
 from tmsvault.cli.output import print_table
-from tmsvault_schemas.receipt import Receipt
+from tmsvault_schemas.receipt import ConditionSummary, Receipt
 
 _OUTCOMES = {
     "stored": "is stored",
@@ -20,16 +20,31 @@ def print_receipt(receipt: Receipt) -> None:
     for row in receipt.recordings:
         channels = ", ".join(f"{count} {kind.upper()}" for kind, count in row.channels.items())
         sampling = (row.sampling_rate_hz, row.duration_s)
-        recordings.append((row.file, row.format, *sampling, channels, row.pulses, row.poses))
-    print_table(["file", "format", "Hz", "seconds", "channels", "pulses", "poses"], recordings)
+        recordings.append(
+            (row.number, row.file, row.format, *sampling, channels, row.pulses, row.poses)
+        )
+    print_table(
+        ["recording", "file", "format", "Hz", "seconds", "channels", "pulses", "poses"], recordings
+    )
     print()
     print_table(
         ["condition", "pulses", "%MSO", "% of threshold", "threshold"],
         [
-            (row.name, row.pulses, row.percent_mso, row.percent_threshold, row.threshold_kind)
+            (row.name, row.pulses, _percent_mso(row), row.percent_threshold, row.threshold_kind)
             for row in receipt.conditions
         ],
     )
-    for title, lines in (("Inferred", receipt.inferred), ("Warnings", receipt.warnings)):
+    lists = {
+        "Inferred": receipt.inferred,
+        "Warnings": receipt.warnings,
+        "Flagged pulses": [f"{word}: {count}" for word, count in receipt.flags.items()],
+        "Files that the manifest does not name": receipt.unused_files,
+    }
+    for title, lines in lists.items():
         if lines:
             print(f"\n{title}:", *lines, sep="\n  - ")
+
+
+def _percent_mso(row: ConditionSummary) -> float | str | None:
+    span = row.percent_mso_range
+    return f"{span[0]:g} to {span[1]:g}" if span else row.percent_mso

@@ -4,8 +4,8 @@ from sqlalchemy import CheckConstraint, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from tmsvault.db.base import Base, Count, Digest, Id, Json, OptionalJson, one_of, owner
-from tmsvault.db.stimulation import Condition, Threshold
-from tmsvault_schemas.vocabulary import ChannelType, Modality
+from tmsvault.db.stimulation import Condition, Target, Threshold
+from tmsvault_schemas.vocabulary import ChannelType, Modality, PulseFlag
 
 
 class Recording(Base):
@@ -81,6 +81,8 @@ class Pulse(Base):
     percent_mso: Mapped[float | None]
     percent_threshold: Mapped[float | None]
     threshold_id: Mapped[int | None] = owner("thresholds.id")
+    # Its condition's target, unless a table or the navigation names another.
+    target_id: Mapped[int | None] = owner("targets.id")
     recorded_percent_mso: Mapped[float | None]
     eeg_recording_id: Mapped[int | None] = owner("recordings.id")
     eeg_sample: Mapped[Count | None]
@@ -91,6 +93,7 @@ class Pulse(Base):
 
     condition: Mapped[Condition] = relationship()
     threshold: Mapped[Threshold | None] = relationship()
+    target: Mapped[Target | None] = relationship()
     eeg_recording: Mapped[Recording | None] = relationship(foreign_keys=[eeg_recording_id])
     emg_recording: Mapped[Recording | None] = relationship(foreign_keys=[emg_recording_id])
     poses: Mapped[list["CoilPose"]] = relationship(lazy="selectin")
@@ -99,6 +102,10 @@ class Pulse(Base):
     def pose(self) -> "CoilPose | None":
         """The pose of the coil that gave the test pulse."""
         return next((pose for pose in self.poses if pose.role == "test"), None)
+
+    def flag(self, word: PulseFlag) -> None:
+        """Mark a doubt."""
+        self.flags = " ".join(sorted({word, *(self.flags or "").split()}))
 
     def sample_in(self, recording: Recording) -> int | None:
         """Where this pulse is in a recording, if it is there."""
@@ -130,5 +137,12 @@ class CoilPose(Base):
     # 4 × 4 in mm, with SimNIBS' coil axes; and as the vendor wrote it.
     matrix: Mapped[OptionalJson]
     vendor_matrix: Mapped[OptionalJson]
+    # By how much the coil's axis misses the target, which may lie deep; and the way to it.
     target_distance_mm: Mapped[float | None]
+    coil_to_target_mm: Mapped[float | None]
+    # Tilt and rotation of the coil from its planned pose.
     target_angle_deg: Mapped[float | None]
+    target_twist_deg: Mapped[float | None]
+    # From where the coil was for the recording's first pulses at this target.
+    shift_mm: Mapped[float | None]
+    didt_a_per_us: Mapped[float | None]

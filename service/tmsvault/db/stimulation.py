@@ -3,7 +3,7 @@
 from sqlalchemy import CheckConstraint, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from tmsvault.db.base import Base, Id, one_of, owner
+from tmsvault.db.base import Base, Id, OptionalJson, one_of, owner
 from tmsvault_schemas.vocabulary import ConditionKind, Hemisphere, ThresholdKind, Waveform
 
 
@@ -52,6 +52,7 @@ class Threshold(Base):
     muscle: Mapped[str | None]
     coil_id: Mapped[int | None] = owner("coils.id")
     percent_mso: Mapped[float | None]
+    scalp_to_cortex_mm: Mapped[float | None]
 
     coil: Mapped[Coil | None] = relationship()
 
@@ -76,6 +77,9 @@ class Target(Base):
     x_mm: Mapped[float | None]
     y_mm: Mapped[float | None]
     z_mm: Mapped[float | None]
+    # The planned coil pose, 4 × 4, if a navigation file gave one.
+    matrix: Mapped[OptionalJson]
+    scalp_to_cortex_mm: Mapped[float | None]
 
 
 class Condition(Base):
@@ -123,6 +127,8 @@ class Condition(Base):
     percent_mso: Mapped[float | None]
     percent_threshold: Mapped[float | None]
     threshold_id: Mapped[int | None] = owner("thresholds.id")
+    # With the Stokes adjustment, percent_threshold is a percentage of this.
+    adjusted_threshold_percent_mso: Mapped[float | None]
     isi_ms: Mapped[float | None]
     conditioning_target_id: Mapped[int | None] = owner("targets.id")
     conditioning_hemisphere: Mapped[str | None]

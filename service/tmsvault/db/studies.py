@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from tmsvault.db.base import NEVER_REUSE_IDS, Base, Count, Created, Digest, Id, Json, one_of, owner
+from tmsvault.db.base import (
+    NEVER_REUSE_IDS,
+    Base,
+    Count,
+    Created,
+    Digest,
+    Id,
+    Json,
+    OptionalJson,
+    one_of,
+    owner,
+)
 from tmsvault_schemas.vocabulary import Handedness, Sex
 
 if TYPE_CHECKING:
@@ -24,6 +35,8 @@ class Study(Base):
     # In lower case: Windows and macOS take "A" and "a" for one folder.
     folder_key: Mapped[str] = mapped_column(unique=True)
     description: Mapped[str | None]
+    # Defaults for manifests. A revision keeps its manifest with these merged in.
+    protocol: Mapped[OptionalJson]
     created_at: Mapped[Created]
 
 
@@ -48,10 +61,15 @@ class Participant(Base):
     group: Mapped[str | None]
     diagnosis: Mapped[str | None]
     person: Mapped[str | None]
+    # From a table of participants. It stands in for the age that a manifest leaves out.
+    age: Mapped[float | None]
 
     study: Mapped[Study] = relationship()
     sessions: Mapped[list["Session"]] = relationship(
         back_populates="participant", order_by="Session.label", passive_deletes="all"
+    )
+    table_scores: Mapped[list["TableScore"]] = relationship(
+        order_by="TableScore.session_key, TableScore.name", passive_deletes="all"
     )
 
 
@@ -79,7 +97,10 @@ class Session(Base):
 
 
 class Revision(Base):
-    """A session as one manifest describes it. Only ``is_current`` ever changes."""
+    """A session as one manifest describes it.
+
+    Only ``is_current`` ever changes, and the age and scores that the study's tables fill in.
+    """
 
     __tablename__ = "session_revisions"
     __table_args__ = (
@@ -112,6 +133,10 @@ class Revision(Base):
     state: Mapped[str | None]
     intervention: Mapped[str | None]
     line_frequency_hz: Mapped[float | None]
+    # The blob of its T1 image without the header's text.
+    t1_digest: Mapped[Digest | None]
+    # Nasion, LPA and RPA, in the head coordinates of its channels' positions.
+    fiducials_mm: Mapped[OptionalJson]
 
     session: Mapped[Session] = relationship(back_populates="revisions")
     files: Mapped[list["SourceFile"]] = relationship(order_by="SourceFile.path")
@@ -130,6 +155,18 @@ class Score(Base):
     __tablename__ = "scores"
 
     revision_id: Mapped[int] = owner("session_revisions.id", primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[float]
+
+
+class TableScore(Base):
+    """A clinical score from a table. Its visit need not have recordings, now or ever."""
+
+    __tablename__ = "table_scores"
+
+    participant_id: Mapped[int] = owner("participants.id", primary_key=True)
+    # A session's folder_key; empty for a score that holds for all the participant's sessions.
+    session_key: Mapped[str] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(primary_key=True)
     value: Mapped[float]
 

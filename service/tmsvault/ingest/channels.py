@@ -7,7 +7,7 @@ from tmsvault.db.recordings import Channel
 from tmsvault.formats.signals.signal import Signal, SignalChannel
 from tmsvault.ingest.findings import Findings
 from tmsvault_analysis.electrodes import is_standard_name
-from tmsvault_schemas.manifest import Recording
+from tmsvault_schemas.manifest_files import SignalFile
 from tmsvault_schemas.problems import choices_remedy
 
 _TYPE_BY_NAME = {
@@ -15,35 +15,46 @@ _TYPE_BY_NAME = {
     "ecg": re.compile(r"e[ck]g", re.IGNORECASE),
     "trig": re.compile(r"^(trig|status$|stim?\b)", re.IGNORECASE),
 }
+MUSCLES = "FDI|APB|ADM|FCR|ECR|FCU|ECU|FDS|EDC|FPB|TA|SOL|BB|TB|biceps|triceps|deltoid|soleus"
+LIKE_A_MUSCLE = re.compile(rf"emg|(?<![a-z])[lr]?({MUSCLES})(?![a-z])", re.IGNORECASE)
 _NUMBERED = re.compile(r"(e|eeg|ch)? ?\d+", re.IGNORECASE)
 # Fewer could be chance: an EMG amplifier also has inputs called A1, or 1 to 8.
 _LEAST_NAMED, _LEAST_NUMBERED = 3, 19
 
 
 def describe_channels(
-    signal: Signal, entry: Recording, field: str, findings: Findings
+    signal: Signal, entry: SignalFile, field: str, findings: Findings
 ) -> list[Channel]:
-    """A row per channel. The manifest's word counts first, then the channel's name."""
+    """A row per channel. The manifest's word counts first, then the file's, then the name."""
     problems_before = len(findings.problems)
     _check_names(signal, entry, field, findings)
-    guesses = _guess_types([c for c in signal.channels if c.name not in entry.emg])
+    guesses = guess_types([c for c in signal.channels if c.name not in entry.emg])
     rows = []
     for index, channel in enumerate(signal.channels):
         row = Channel(index=index, name=channel.name, unit=channel.unit)
+        row.position_mm = list(channel.position_mm) if channel.position_mm else None
         if emg := entry.emg.get(channel.name):
             row.type, row.muscle, row.side = "emg", emg.muscle, emg.side
+        elif channel.name == entry.pulses.channel and channel.name not in entry.channels:
+            row.type = "trig"
         else:
             row.type = entry.channels.get(channel.name) or guesses[channel.name]
         if row.type in ("eeg", "emg") and channel.unit != "V":
             message = f'Channel "{channel.name}" is in {channel.unit}, which is no voltage.'
             findings.refuse(field, message, "Name the channel that holds the signal.", entry.file)
         rows.append(row)
-    if len(findings.problems) == problems_before:
-        _report(rows, entry, field, findings)
+    if len(findings.problems) == problems_before and not any(
+        r.type in ("eeg", "emg") for r in rows
+    ):
+        names = ", ".join(row.name for row in rows)
+        remedy = f"Name its muscles under {field}.emg, or its EEG under {field}.channels."
+        findings.refuse(
+            field, f"No channel is known to be EEG or EMG: {names}.", remedy, entry.file
+        )
     return rows
 
 
-def _check_names(signal: Signal, entry: Recording, field: str, findings: Findings) -> None:
+def _check_names(signal: Signal, entry: SignalFile, field: str, findings: Findings) -> None:
     counts = Counter(channel.name for channel in signal.channels)
     for name, count in counts.items():
         if count > 1 or not name.isprintable():
@@ -61,7 +72,8 @@ def _check_names(signal: Signal, entry: Recording, field: str, findings: Finding
         findings.refuse(f"{field}.emg", "Two channels record the same muscle.", remedy)
 
 
-def _guess_types(channels: list[SignalChannel]) -> dict[str, str]:
+def guess_types(channels: list[SignalChannel]) -> dict[str, str]:
+    """Each channel's type, from its name and from what the file declares. Never ``emg``."""
     voltages = [channel.name for channel in channels if channel.unit == "V"]
     named = [name for name in voltages if is_standard_name(name)]
     numbered = [name for name in voltages if _NUMBERED.fullmatch(name)]
@@ -70,23 +82,24 @@ def _guess_types(channels: list[SignalChannel]) -> dict[str, str]:
     types = {}
     for channel in channels:
         by_name = (kind for kind, pattern in _TYPE_BY_NAME.items() if pattern.search(channel.name))
-        types[channel.name] = "eeg" if channel.name in eeg else next(by_name, "misc")
+        kind = "eeg" if channel.name in eeg else next(by_name, "misc")
+        if channel.type in ("eog", "ecg", "trig") or (channel.type == "eeg" and kind == "misc"):
+            kind = channel.type
+        is_muscle = channel.type == "emg" or LIKE_A_MUSCLE.search(channel.name)
+        types[channel.name] = (
+            "misc" if kind == "eeg" and (is_muscle or channel.unit != "V") else kind
+        )
     return types
 
 
-def _report(rows: list[Channel], entry: Recording, field: str, findings: Findings) -> None:
-    if not any(row.type in ("eeg", "emg") for row in rows):
-        names = ", ".join(row.name for row in rows)
-        remedy = f"Name its muscles under {field}.emg, or its EEG under {field}.channels."
-        findings.refuse(
-            field, f"No channel is known to be EEG or EMG: {names}.", remedy, entry.file
-        )
-        return
-    guessed = [row for row in rows if row.name not in entry.emg and row.name not in entry.channels]
+def guessed_types(rows: list[Channel], entry: SignalFile) -> list[str]:
+    """A sentence for each type that channels were given without the manifest's word."""
+    told = {*entry.emg, *entry.channels, entry.pulses.channel}
+    guessed = [row for row in rows if row.name not in told]
+    sentences = []
     for kind, count in Counter(row.type for row in guessed).items():
         names = ", ".join(row.name for row in guessed if row.type == kind)
         which = f"{count} channels" if kind == "eeg" else names
-        what = (
-            "kept as neither EEG nor EMG" if kind == "misc" else f"taken as {kind.upper()} by name"
-        )
-        findings.inferred.append(f"{entry.file}: {which} {what}.")
+        what = "kept as neither EEG nor EMG" if kind == "misc" else f"taken as {kind.upper()}"
+        sentences.append(f"{which} {what}.")
+    return sentences

@@ -1,18 +1,20 @@
 """Find and read a session's manifest, keeping the sound parts of a faulty one."""
 
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tmsvault.formats.documents import parse_document
 from tmsvault.formats.errors import FormatError
-from tmsvault.formats.text import decode, read_bounded
+from tmsvault.formats.text import read_bounded
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
+from tmsvault.ingest.typed_text import read_typed
 from tmsvault.settings import Settings
-from tmsvault_schemas.manifest import Condition, Manifest, Recording, Stimulator, Threshold
+from tmsvault_schemas.manifest import Condition, Manifest, Stimulator, Target, Threshold
+from tmsvault_schemas.manifest_files import Recording
 from tmsvault_schemas.problems import untagged, validation_problems
 
 MANIFEST_NAMES = ("session.yaml", "session.yml", "session.json")
@@ -26,6 +28,7 @@ class ManifestParts:
     whole: Manifest | None
     stimulator: Stimulator
     thresholds: list[Threshold | None]
+    targets: dict[str, Target]
     conditions: dict[str, Condition | None]
     recordings: list[Recording | None]
 
@@ -42,8 +45,8 @@ def load_manifest(folder: SessionFolder, settings: Settings, findings: Findings)
     path = folder.root / names[0]
     folder.use([path], "manifest")
     try:
-        text = decode(read_bounded(path, settings.max_body_bytes))
-        return parse_document(text, max_nesting=settings.max_nesting)
+        content = read_bounded(path, settings.max_body_bytes)
+        return read_typed(content, Manifest, max_nesting=settings.max_nesting)
     except FormatError as error:
         findings.problems.append(error.as_problem(names[0]))
         findings.raise_if_refused()
@@ -55,15 +58,21 @@ def validate_manifest(document: Any, findings: Findings) -> ManifestParts:
         whole = Manifest.model_validate(document)
     except ValidationError as error:
         findings.problems += validation_problems(error, Manifest, file=findings.manifest_name)
-        return _sound_parts(document if isinstance(document, dict) else {})
+        return _sound_parts(deepcopy(document) if isinstance(document, dict) else {})
     return ManifestParts(
-        whole, whole.stimulator, [*whole.thresholds], {**whole.conditions}, [*whole.recordings]
+        whole,
+        whole.stimulator,
+        [*whole.thresholds],
+        whole.targets,
+        {**whole.conditions},
+        [*whole.recordings],
     )
 
 
 def _sound_parts(document: dict[str, Any]) -> ManifestParts:
     conditions, thresholds = document.get("conditions"), document.get("thresholds", [])
-    recordings = document.get("recordings")
+    recordings, targets = document.get("recordings"), document.get("targets")
+    targets = targets if isinstance(targets, dict) else {}
     conditions = conditions if isinstance(conditions, dict) else {}
     thresholds = thresholds if isinstance(thresholds, list) else [None]
     recordings = recordings if isinstance(recordings, list) else []
@@ -71,6 +80,7 @@ def _sound_parts(document: dict[str, Any]) -> ManifestParts:
         whole=None,
         stimulator=_part(Stimulator, document.get("stimulator")) or Stimulator(),
         thresholds=[_part(Threshold, entry) for entry in thresholds],
+        targets={name: _part(Target, entry) or Target() for name, entry in targets.items()},
         conditions={name: _part(Condition, entry) for name, entry in conditions.items()},
         recordings=[_part(Recording, entry) for entry in recordings],
     )

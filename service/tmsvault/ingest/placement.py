@@ -67,7 +67,7 @@ def repeated_recordings(db: Db, study_id: int, plan: SessionPlan) -> list[str]:
         )
         if other is not None:
             warnings.append(
-                f'{recording.source_path}: participant "{other.participant.name}", session '
+                f'Recording {recording.number}: participant "{other.participant.name}", session '
                 f'"{other.name}" has the same data. It would count twice in an analysis.'
             )
     return warnings

@@ -1,26 +1,26 @@
 """Check a whole session and make its rows, without storing anything."""
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 from tmsvault.blobs.digests import digest_json
-from tmsvault.db import recordings as rows
+from tmsvault.db.recordings import Pulse
 from tmsvault.db.studies import Revision, Score, SourceFile
-from tmsvault.formats.errors import FormatError
-from tmsvault.formats.navigation.poses import PoseList
-from tmsvault.formats.navigation.readers import read_poses
-from tmsvault.formats.signals.readers import read_signal
 from tmsvault.formats.signals.signal import Signal
-from tmsvault.ingest.channels import describe_channels
+from tmsvault.ingest.attachments import add_attachments
 from tmsvault.ingest.conditions import add_stimulation
+from tmsvault.ingest.doses import Dose
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
 from tmsvault.ingest.manifest import ManifestParts, validate_manifest
-from tmsvault.ingest.poses import attach_poses
-from tmsvault.ingest.pulses import Delivery, find_deliveries, named_conditions
+from tmsvault.ingest.navigation.poses import Navigation
+from tmsvault.ingest.navigation.targets import place_planned_targets
+from tmsvault.ingest.pulses.block import Block
+from tmsvault.ingest.sources import Intake, Source
 from tmsvault.settings import Settings
-from tmsvault_schemas.manifest import Manifest, Recording
+from tmsvault_schemas.manifest import Manifest
+from tmsvault_schemas.manifest_files import PoseFile, Recording
 from tmsvault_schemas.problems import choices_remedy
 
 
@@ -41,113 +41,113 @@ def plan_session(
 ) -> SessionPlan:
     """Check a manifest's content against the files. Raises with every problem that there is."""
     parts = validate_manifest(document, findings)
-    planner = _Planner(parts, folder, settings, findings)
-    add_stimulation(planner.revision, parts, findings)
+    revision = Revision()
+    intake = Intake(folder, settings, findings, revision)
+    add_stimulation(revision, parts, findings)
+    place_planned_targets(intake, parts.targets)
+    signals = []
     for index, entry in enumerate(parts.recordings):
         if entry is not None:
-            planner.add_recording(index, entry)
+            _check_conditions(entry, parts, f"recordings[{index}]", findings)
+            signals += [source.signal for source in _add_block(intake, entry, index)]
+    attached = add_attachments(intake, parts.whole) if parts.whole else {}
     findings.raise_if_refused()
     assert parts.whole is not None
-    _describe(planner.revision, parts.whole, folder)
-    _warn_of_the_unused(planner.revision, findings)
-    return SessionPlan(parts.whole, folder, planner.revision, planner.signals, findings)
+    _share_doses(revision, findings)
+    _describe(revision, parts.whole, folder, attached)
+    return SessionPlan(parts.whole, folder, revision, signals, findings)
 
 
-class _Planner:
-    def __init__(
-        self, parts: ManifestParts, folder: SessionFolder, settings: Settings, findings: Findings
-    ) -> None:
-        self.parts, self.folder, self.settings, self.findings = parts, folder, settings, findings
-        self.revision = Revision()
-        self.signals: list[Signal] = []
+def _check_conditions(
+    entry: Recording, parts: ManifestParts, field: str, findings: Findings
+) -> None:
+    for name in entry.named_conditions:
+        if parts.conditions and name not in parts.conditions:
+            remedy = choices_remedy(name, parts.conditions)
+            findings.refuse(f"{field}.condition", f'No condition "{name}".', remedy)
 
-    def add_recording(self, index: int, entry: Recording) -> None:
-        field = f"recordings[{index}]"
-        for name in named_conditions(entry):
-            if self.parts.conditions and name not in self.parts.conditions:
-                remedy = choices_remedy(name, self.parts.conditions)
-                self.findings.refuse(f"{field}.condition", f'No condition "{name}".', remedy)
-        signal = self._signal(entry.file, f"{field}.file")
-        poses = self._poses(entry.poses, f"{field}.poses") if entry.poses else None
-        if signal is None:
-            return
-        recording = self._recording(signal, entry, field)
-        conditions = {condition.name: condition for condition in self.revision.conditions}
-        deliveries = find_deliveries(signal, entry, conditions, field, self.findings)
-        if len(deliveries) > self.settings.max_pulses:
-            message = f"It has {len(deliveries)} pulses; the limit is {self.settings.max_pulses}."
-            self.findings.refuse(f"{field}.pulses", message, "Check the marker.", entry.file)
-            return
-        pulses = [self._pulse(delivery, recording, index + 1) for delivery in deliveries]
-        if pulses and poses and entry.poses:
-            attach_poses(pulses, poses, entry.poses, f"{field}.poses", self.findings)
 
-    def _signal(self, name: str, field: str) -> Signal | None:
-        path = self.folder.find(name, field, self.findings)
-        if path is None:
-            return None
-        try:
-            if self.folder.roles.get(self.folder.name_of(path)) == "signal":
-                raise FormatError("It is named twice.", "Name it once, with a map of conditions.")
-            signal = read_signal(path)
-            if len(signal.channels) > self.settings.max_channels:
-                message = f"It has more than {self.settings.max_channels} channels."
-                raise FormatError(message, "Export only the channels that are needed.")
-        except FormatError as error:
-            self.findings.problems.append(error.as_problem(name, field))
-            return None
-        self.folder.use(signal.files, "signal")
-        self.findings.inferred += [f"{name}: {note}" for note in signal.notes]
-        return signal
+def _add_block(intake: Intake, entry: Recording, index: int) -> list[Source]:
+    """Add the rows of one entry under ``recordings``. Returns its opened signal files."""
+    field = f"recordings[{index}]"
+    main = intake.open_signal(entry, field)
+    emg = intake.open_signal(entry.emg_file, f"{field}.emg_file") if entry.emg_file else None
+    sources = [source for source in (main, emg) if source]
+    coils = _navigation(intake, entry, field, sources)
+    if main is None or (entry.emg_file and emg is None):
+        return sources
+    main.row.reference = entry.reference
+    if emg and (main.row.datatype, emg.row.datatype) != ("eeg", "emg"):
+        message = "An emg_file holds EMG alone, and goes with a recording of EEG."
+        remedy = "Make the EEG the recording's file, and list any other as a recording of its own."
+        intake.findings.refuse(emg.field, message, remedy)
+        return sources
+    pulses = Block(intake, entry, field).pulses(main, emg)
+    for coil in coils if pulses else []:
+        coil.attach(pulses, sources)
+    _keep_known(intake, pulses, main, index + 1)
+    return sources
 
-    def _poses(self, name: str, field: str) -> PoseList | None:
-        path = self.folder.find(name, field, self.findings)
-        if path is None:
-            return None
-        self.folder.use([path], "poses")
-        try:
-            return read_poses(path, max_bytes=self.settings.max_table_bytes)
-        except FormatError as error:
-            self.findings.problems.append(error.as_problem(name, field))
-            return None
 
-    def _recording(self, signal: Signal, entry: Recording, field: str) -> rows.Recording:
-        channels = describe_channels(signal, entry, field, self.findings)
-        recording = rows.Recording(
-            number=len(self.signals) + 1,
-            source_path=self.folder.name_of(signal.files[0]),
-            source_format=signal.format,
-            datatype="eeg" if any(channel.type == "eeg" for channel in channels) else "emg",
-            sampling_rate_hz=signal.sampling_rate_hz,
-            n_samples=signal.n_samples,
-            segment_starts=signal.segment_starts,
-            reference=entry.reference,
-            channels=channels,
+def _navigation(
+    intake: Intake, entry: Recording, field: str, sources: list[Source]
+) -> list[Navigation]:
+    # Brainsight keeps its sweeps and its poses in one file.
+    own = (PoseFile(file=s.entry.file) for s in sources if s.signal.format == "brainsight")
+    files = [
+        ("test", f"{field}.poses", entry.poses or next(own, None)),
+        ("conditioning", f"{field}.conditioning_poses", entry.conditioning_poses),
+    ]
+    coils = []
+    for role, where, declared in files:
+        if declared is None:
+            continue
+        poses = intake.open_poses(declared.file, where, space=declared.space, unit=declared.unit)
+        if poses is not None and not poses.poses:
+            remedy = "Name the file with a pose for each pulse. Planned ones go under targets."
+            intake.findings.refuse(where, "It holds no coil poses.", remedy, declared.file)
+        elif poses is not None:
+            coils.append(Navigation(intake, declared, where, role, poses))
+    return coils
+
+
+def _keep_known(intake: Intake, pulses: list[Pulse], main: Source, block: int) -> None:
+    known = [pulse for pulse in pulses if pulse.condition is not None]
+    for number, pulse in enumerate(known, len(intake.revision.pulses) + 1):
+        pulse.number, pulse.block = number, block
+    intake.revision.pulses.extend(known)
+    if pulses and not known:
+        message, remedy = "None of its pulses gets a condition.", "Check the map, or the table."
+        intake.findings.refuse(f"{main.field}.condition", message, remedy, main.entry.file)
+    elif len(known) < len(pulses):
+        intake.findings.warnings.append(
+            f"{main.label}: {len(pulses) - len(known)} of {len(pulses)} pulses have no condition, "
+            "and are left out."
         )
-        self.signals.append(signal)
-        self.revision.recordings.append(recording)
-        return recording
 
-    def _pulse(self, delivery: Delivery, recording: rows.Recording, block: int) -> rows.Pulse:
-        condition = delivery.condition
-        pulse = rows.Pulse(
-            number=len(self.revision.pulses) + 1,
-            block=block,
-            time_s=delivery.sample / recording.sampling_rate_hz,
-            condition=condition,
-            percent_mso=condition.percent_mso,
-            percent_threshold=condition.percent_threshold,
-            threshold=condition.threshold,
+
+def _share_doses(revision: Revision, findings: Findings) -> None:
+    """Make each condition's intensity true of its pulses, which may have been given their own."""
+    doses = defaultdict(set)
+    for pulse in revision.pulses:
+        doses[pulse.condition].add(
+            Dose(pulse.percent_mso, pulse.percent_threshold, pulse.threshold)
         )
-        if recording.datatype == "eeg":
-            pulse.eeg_recording, pulse.eeg_sample = recording, delivery.sample
-        if any(channel.type == "emg" for channel in recording.channels):
-            pulse.emg_recording, pulse.emg_sample = recording, delivery.sample
-        self.revision.pulses.append(pulse)
-        return pulse
+    for condition, own in doses.items():
+        shared = next(iter(own)) if len(own) == 1 else Dose()
+        if condition.percent_mso is not None and shared.percent_mso != condition.percent_mso:
+            findings.warnings.append(
+                f"conditions.{condition.name}: a table's intensities replace the "
+                f"{condition.percent_mso:g} %MSO that is given here."
+            )
+        shared.give_to(condition)
+    if unused := [row.name for row in revision.conditions if row not in doses]:
+        findings.warnings.append(f"No pulse has these conditions: {', '.join(unused)}.")
 
 
-def _describe(revision: Revision, manifest: Manifest, folder: SessionFolder) -> None:
+def _describe(
+    revision: Revision, manifest: Manifest, folder: SessionFolder, attached: dict[str, str]
+) -> None:
     visit = manifest.session
     revision.manifest = manifest.model_dump(mode="json", exclude_defaults=True)
     revision.date, revision.timepoint = visit.date, visit.timepoint
@@ -160,6 +160,7 @@ def _describe(revision: Revision, manifest: Manifest, folder: SessionFolder) -> 
             digest=blob.digest,
             size_bytes=blob.size_bytes,
             role=folder.roles.get(name, "other"),
+            attached_as=attached.get(name),
         )
         for name, blob in folder.blobs.items()
     ]
@@ -168,11 +169,3 @@ def _describe(revision: Revision, manifest: Manifest, folder: SessionFolder) -> 
         file.path: file.digest for file in revision.files if file.role not in ("manifest", "other")
     }
     revision.content_digest = digest_json([revision.manifest, used])
-
-
-def _warn_of_the_unused(revision: Revision, findings: Findings) -> None:
-    counts = Counter(pulse.condition.name for pulse in revision.pulses)
-    if unused := [row.name for row in revision.conditions if not counts[row.name]]:
-        findings.warnings.append(f"No pulse has these conditions: {', '.join(unused)}.")
-    if others := [file.path for file in revision.files if file.role == "other"]:
-        findings.warnings.append(f"The manifest does not name these files: {', '.join(others)}.")

@@ -1,9 +1,9 @@
 """Sum up a checked session."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
-from tmsvault.db.recordings import Recording
-from tmsvault.db.studies import Revision
+from tmsvault.db.recordings import Pulse, Recording
+from tmsvault.db.stimulation import Condition
 from tmsvault.ingest.plan import SessionPlan
 from tmsvault_schemas.receipt import ConditionSummary, Receipt, RecordingSummary
 
@@ -11,7 +11,12 @@ from tmsvault_schemas.receipt import ConditionSummary, Receipt, RecordingSummary
 def draft_receipt(plan: SessionPlan, study: str) -> Receipt:
     """The receipt of a session that is checked, and not yet stored."""
     revision = plan.revision
-    counts = Counter(pulse.condition.name for pulse in revision.pulses)
+    pulses_of: dict[object, list[Pulse]] = defaultdict(list)
+    for pulse in revision.pulses:
+        for holder in {pulse.condition, pulse.eeg_recording, pulse.emg_recording}:
+            pulses_of[holder].append(pulse)
+    unused = [file.path for file in revision.files if file.role == "other"]
+    warnings = [f"The manifest does not name {len(unused)} of the files."] if unused else []
     return Receipt(
         study=study,
         participant=plan.manifest.participant.id,
@@ -19,25 +24,18 @@ def draft_receipt(plan: SessionPlan, study: str) -> Receipt:
         outcome="checked",
         revision=None,
         pulses=len(revision.pulses),
-        recordings=[_summary(revision, recording) for recording in revision.recordings],
-        conditions=[
-            ConditionSummary(
-                name=condition.name,
-                pulses=counts[condition.name],
-                percent_mso=condition.percent_mso,
-                percent_threshold=condition.percent_threshold,
-                threshold_kind=condition.threshold and condition.threshold.kind,
-            )
-            for condition in revision.conditions
-        ],
+        recordings=[_recording(row, pulses_of[row]) for row in revision.recordings],
+        conditions=[_condition(row, pulses_of[row]) for row in revision.conditions],
         inferred=plan.findings.inferred,
-        warnings=plan.findings.warnings,
+        warnings=plan.findings.warnings + warnings,
+        flags=Counter(word for pulse in revision.pulses for word in (pulse.flags or "").split()),
+        unused_files=unused,
     )
 
 
-def _summary(revision: Revision, recording: Recording) -> RecordingSummary:
-    pulses = [pulse for pulse in revision.pulses if pulse.sample_in(recording) is not None]
+def _recording(recording: Recording, pulses: list[Pulse]) -> RecordingSummary:
     return RecordingSummary(
+        number=recording.number,
         file=recording.source_path,
         format=recording.source_format,
         sampling_rate_hz=recording.sampling_rate_hz,
@@ -45,4 +43,16 @@ def _summary(revision: Revision, recording: Recording) -> RecordingSummary:
         channels=Counter(channel.type for channel in recording.channels),
         pulses=len(pulses),
         poses=sum(bool(pulse.pose and pulse.pose.tracked) for pulse in pulses),
+    )
+
+
+def _condition(condition: Condition, pulses: list[Pulse]) -> ConditionSummary:
+    given = {pulse.percent_mso for pulse in pulses if pulse.percent_mso is not None}
+    return ConditionSummary(
+        name=condition.name,
+        pulses=len(pulses),
+        percent_mso=condition.percent_mso,
+        percent_threshold=condition.percent_threshold,
+        threshold_kind=condition.threshold and condition.threshold.kind,
+        percent_mso_range=(min(given), max(given)) if len(given) > 1 else None,
     )

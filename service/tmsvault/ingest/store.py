@@ -1,46 +1,63 @@
 """Store a checked session: its blobs first, then all its rows in one transaction."""
 
 from pathlib import Path
+from typing import Any
+
+from sqlalchemy import insert, select
+from sqlalchemy.orm.attributes import set_committed_value
 
 from tmsvault.accounts.audit import audit
 from tmsvault.bids.bdf import write_bdf
+from tmsvault.bids.brainvision import write_samples
 from tmsvault.blobs.store import BlobStore
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job
+from tmsvault.db.recordings import CoilPose, Pulse
 from tmsvault.db.studies import Participant, Revision, Session
-from tmsvault.formats.errors import FormatError
 from tmsvault.ingest.placement import PARTICIPANT_FACTS
 from tmsvault.ingest.plan import SessionPlan
-from tmsvault_schemas.labels import bids_label
+from tmsvault.studies.clinical import fill_from_tables, folder_names
 from tmsvault_schemas.receipt import Receipt
+
+_LINKS = ("condition", "threshold", "target", "eeg_recording", "emg_recording")
+_ROWS_AT_ONCE = 5000
 
 
 def convert_signals(plan: SessionPlan, workspace: Path) -> list[Path]:
-    """Give each recording the form that BIDS wants, and return the files of samples."""
+    """Give each recording the form that BIDS wants. Returns their samples, then the T1 if any."""
     paths = []
     for recording, signal in zip(plan.revision.recordings, plan.signals, strict=True):
-        if recording.datatype == "eeg" and signal.linkable:
-            path, layout = signal.linkable.path, signal.linkable.layout
-        else:
-            path = workspace / f"recording-{recording.number}"
-            try:
+        path = workspace / f"recording-{recording.number}"
+        with plan.findings.reading(recording.source_path, "recordings"):
+            if recording.datatype == "emg":
                 layout = write_bdf(signal, path)
-            except FormatError as error:
-                plan.findings.problems.append(error.as_problem(recording.source_path))
-                continue
-        recording.layout = layout.model_dump(exclude_defaults=True)
+            elif signal.linkable:
+                path, layout = signal.linkable.path, signal.linkable.layout
+            else:
+                layout = write_samples(signal, path)
+            recording.layout = layout.model_dump(exclude_defaults=True)
         paths.append(path)
+    for file in plan.revision.files:
+        if file.role == "t1":
+            paths.append(workspace / "t1.nii.gz")
+            with plan.findings.reading(file.path, "t1"):
+                from tmsvault.formats.anatomy import copy_without_text
+
+                copy_without_text(plan.folder.root / file.path, paths[-1])
     plan.findings.raise_if_refused()
     return paths
 
 
 def store_blobs(plan: SessionPlan, samples: list[Path], blobs: BlobStore) -> None:
-    """Keep every original, and each recording's samples."""
+    """Keep every original, and what :func:`convert_signals` made."""
     originals = {plan.folder.root / name: blob for name, blob in plan.folder.blobs.items()}
     for path, blob in originals.items():
         blobs.add(path, blob)
-    for recording, path in zip(plan.revision.recordings, samples, strict=True):
-        recording.digest = blobs.add(path, originals.get(path)).digest
+    digests = [blobs.add(path, originals.get(path)).digest for path in samples]
+    if plan.manifest.t1:
+        plan.revision.t1_digest = digests.pop()
+    for recording, digest in zip(plan.revision.recordings, digests, strict=True):
+        recording.digest = digest
 
 
 def add_session(
@@ -48,18 +65,50 @@ def add_session(
 ) -> Revision:
     """Add the session's rows and its audit entry."""
     declared = plan.manifest.participant
-    participant = participant or Participant(study_id=job.study_id, **_names(declared.id))
+    participant = participant or Participant(study_id=job.study_id, **folder_names(declared.id))
     for fact in PARTICIPANT_FACTS:
         setattr(participant, fact, getattr(participant, fact) or getattr(declared, fact))
     revision = plan.revision
     revision.number, revision.is_current, revision.user_id = 1, True, job.user_id
-    revision.receipt = receipt.model_dump(mode="json")
-    session = Session(participant=participant, revisions=[revision], **_names(receipt.session))
+    revision.receipt = receipt.without_file_names().model_dump(mode="json")
+    session = Session(participant=participant, **folder_names(receipt.session))
     db.add(session)
-    db.flush()
+    add_revision(db, session, revision)
     audit(db, "session.ingest", user_id=job.user_id, study_id=job.study_id, session=session.id)
     return revision
 
 
-def _names(name: str) -> dict[str, str]:
-    return {"name": name, "label": bids_label(name), "folder_key": bids_label(name).lower()}
+def add_revision(db: Db, session: Session, revision: Revision) -> None:
+    """Write a planned revision, with what the study's tables say of its session.
+
+    Pulses and poses go in by the thousand: one at a time, they would hold the write lock long.
+    """
+    pulses = list(revision.pulses)
+    set_committed_value(revision, "pulses", [])
+    session.revisions.append(revision)
+    db.flush()
+    fill_from_tables(session)
+    for start in range(0, len(pulses), _ROWS_AT_ONCE):
+        _insert_pulses(db, revision, pulses[start : start + _ROWS_AT_ONCE])
+    db.flush()
+    db.expire(revision, ["pulses"])
+
+
+def _insert_pulses(db: Db, revision: Revision, pulses: list[Pulse]) -> None:
+    rows = []
+    for pulse in pulses:
+        links = {f"{name}_id": getattr(getattr(pulse, name), "id", None) for name in _LINKS}
+        rows.append(_values(pulse) | links | {"revision_id": revision.id})
+    db.connection().execute(insert(Pulse), rows)
+    numbered = select(Pulse.number, Pulse.id).where(
+        Pulse.revision_id == revision.id, Pulse.number.between(pulses[0].number, pulses[-1].number)
+    )
+    ids = {row.number: row.id for row in db.execute(numbered)}
+    poses = [_values(pose) | {"pulse_id": ids[p.number]} for p in pulses for pose in p.poses]
+    if poses:
+        db.connection().execute(insert(CoilPose), poses)
+
+
+def _values(row: Pulse | CoilPose) -> dict[str, Any]:
+    given = vars(row)
+    return {column.key: given.get(column.key) for column in row.__table__.c if column.key != "id"}

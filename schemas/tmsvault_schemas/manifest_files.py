@@ -1,0 +1,191 @@
+"""The part of a manifest that names files, and says how to read them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from tmsvault_schemas.base import Label, Sentence, Strict
+from tmsvault_schemas.spellings import Hertz, Millimetres, Milliseconds, Number
+from tmsvault_schemas.vocabulary import ChannelType, LengthUnit, LockedTo, Side, any_case
+
+
+def _shape(value: Any) -> str:
+    return "<mapping>" if isinstance(value, dict | Strict) else "<text>"
+
+
+def _short_for(key: str) -> BeforeValidator:
+    """Let a text stand for a group that has only this key."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+FileName = _short_for("file")
+
+
+class ConditionMap(Strict):
+    """Several conditions in one recording."""
+
+    by: Annotated[Literal["marker", "state", "table"], any_case()]
+    map: dict[Label, Label] = Field(default_factory=dict)
+    """From each marker, state or cell to its condition. A table may name conditions itself."""
+
+    @model_validator(mode="after")
+    def _has_map(self) -> Self:
+        if not self.map and self.by != "table":
+            raise ValueError(f"give a map from each {self.by} to its condition")
+        return self
+
+
+ConditionChoice = Annotated[
+    Annotated[Label, Tag("<text>")] | Annotated[ConditionMap, Tag("<mapping>")],
+    Discriminator(_shape),
+]
+
+
+class PulseSource(Strict):
+    """How to find the deliveries in a recording."""
+
+    marker: Label | None = None
+    """With or without its type: R128 matches Response/R128."""
+    channel: Label | None = None
+    """A trigger channel."""
+    level: Number | None = None
+    """What a trigger passes, in volts, or in the channel's unit if that is no voltage."""
+    source: (
+        Annotated[Literal["sweeps", "artifact", "table"], any_case(artefact="artifact")] | None
+    ) = None
+    locked_to: LockedTo | None = None
+    """Which pulse of a pair the marker, the trigger or the sweep's zero is."""
+    delay_ms: Annotated[Milliseconds, Field(ge=-10_000, le=10_000)] = 0
+    """How long after its marker a pulse comes."""
+    artifacts: Annotated[Literal["check", "align", "ignore"], any_case()] = "check"
+    """``align`` moves each time zero onto its artifact; ``ignore`` trusts this manifest."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(way is not None for way in (self.marker, self.channel, self.source)) > 1:
+            raise ValueError("give only one of marker, channel and source")
+        if self.level is not None and self.channel is None:
+            raise ValueError("level belongs to a trigger channel: give channel too")
+        return self
+
+
+class EmgChannel(Strict):
+    """What an EMG channel records."""
+
+    muscle: Label
+    side: Side | None = None
+
+
+class SignalOptions(Strict):
+    """How to read a file of EEG or EMG."""
+
+    pulses: Annotated[PulseSource, _short_for("source")] = PulseSource()
+    emg: dict[Label, EmgChannel] = Field(default_factory=dict)
+    """From a channel's name to what it records."""
+    channels: dict[Label, ChannelType] = Field(default_factory=dict)
+    """Types of channels, where their names do not tell."""
+    sampling_rate_hz: Annotated[Hertz, Field(gt=0, lt=1e7)] | None = None
+    """The rate of a plain matrix, or which rate to take from a file with several."""
+    unit: Label | None = None
+    """The unit of samples whose file names none, such as uV or mV."""
+    pre_pulse_ms: Annotated[Milliseconds, Field(ge=0, le=1e6)] | None = None
+    """How long after its start each sweep has its pulse."""
+    variable: Label | None = None
+    """Which variable of a MATLAB file holds the sweeps."""
+    sweeps_in: Annotated[Literal["rows", "columns"], any_case()] | None = None
+    stream: Label | None = None
+    """Which stream of an XDF file."""
+    accept_truncated: bool = False
+    """Take what there is of a recording that is known to be cut short."""
+
+
+class SignalFile(SignalOptions):
+    """A file of EEG or EMG."""
+
+    file: Sentence
+
+
+class Matched(Strict):
+    """A second device's list of the same pulses, which is matched by its intervals."""
+
+    first: Annotated[int, Field(ge=1)] | None = None
+    """Which of its entries, from 1, is the recording's first pulse, if intervals cannot tell."""
+    by_order: bool = False
+    """Pair in order, whatever the times say."""
+
+
+class EmgFile(Matched, SignalFile):
+    """EMG of the same pulses, from another device."""
+
+
+class PoseFile(Matched):
+    """A navigation system's coil poses."""
+
+    file: Sentence
+    space: Label | None = None
+    """The space of a file that names none."""
+    unit: LengthUnit | None = None
+    nearest_target: bool = False
+    """Give each pulse the nearest of the file's planned targets, as in a grid map."""
+    tolerance_mm: Annotated[Millimetres, Field(gt=0)] = 3
+    tolerance_deg: Annotated[Number, Field(gt=0)] = 10
+
+
+class PulseTable(Matched):
+    """A table with a row per pulse."""
+
+    file: Sentence
+    sheet: Label | None = None
+    columns: dict[
+        Literal["pulse", "time_s", "condition", "percent_mso", "percent_rmt", "target"], Label
+    ] = Field(default_factory=dict)
+    """The table's own names for these columns, where they differ."""
+
+
+class ElectrodeFile(Strict):
+    """Digitised electrode positions, with the three fiducials."""
+
+    file: Sentence
+    unit: LengthUnit | None = None
+
+
+class Recording(SignalFile):
+    """One signal file, with what belongs to it."""
+
+    condition: ConditionChoice
+    reference: Label | None = None
+    """The EEG reference electrode."""
+    emg_file: Annotated[EmgFile, FileName] | None = None
+    poses: Annotated[PoseFile, FileName] | None = None
+    conditioning_poses: Annotated[PoseFile, FileName] | None = None
+    """The poses of the second coil."""
+    table: Annotated[PulseTable, FileName] | None = None
+
+    @property
+    def condition_by(self) -> str:
+        """What tells each pulse's condition: recording, marker, state or table."""
+        return "recording" if isinstance(self.condition, str) else self.condition.by
+
+    @property
+    def condition_map(self) -> dict[str, str]:
+        """From each marker, state or cell to its condition."""
+        return {} if isinstance(self.condition, str) else self.condition.map
+
+    @property
+    def named_conditions(self) -> list[str]:
+        """The conditions that it is said to hold; none if its table names them."""
+        if isinstance(self.condition, str):
+            return [self.condition]
+        return list(dict.fromkeys(self.condition.map.values()))
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if "table" in (self.condition_by, self.pulses.source) and self.table is None:
+            raise ValueError("conditions or pulses from a table need its file: add table")
+        if self.emg_file and self.emg_file.pulses.source == "table":
+            raise ValueError("a table gives the times of the recording's own file, not of emg_file")
+        if self.emg_file and (self.emg or "emg" in self.channels.values()):
+            raise ValueError(
+                "a pulse has its EMG in one file: name muscles under emg_file or emg, not both"
+            )
+        return self

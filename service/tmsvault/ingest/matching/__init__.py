@@ -1,0 +1,1 @@
+"""Which entry of one device is which of another."""

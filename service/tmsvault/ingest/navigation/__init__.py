@@ -1,0 +1,1 @@
+"""Coil poses, and how well they keep to their targets."""

@@ -1,0 +1,72 @@
+"""Measure each pose against its target and against the first poses there, and flag doubts."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from tmsvault.db.recordings import CoilPose, Pulse
+from tmsvault.formats.navigation.poses import Pose, Target
+from tmsvault.ingest.navigation.geometry import aiming_error_mm, shifts_mm, tilt_deg, twist_deg
+from tmsvault_schemas.manifest_files import PoseFile
+
+Posed = list[tuple[Pulse, CoilPose]]
+
+
+def measure(row: CoilPose, pose: Pose, target: Target | None) -> None:
+    """Set a pose's errors. The vendor's own stand in for what cannot be computed."""
+    if pose.position_mm is None:
+        return
+    row.target_distance_mm, row.coil_to_target_mm = pose.target_error_mm, pose.target_distance_mm
+    row.target_angle_deg = pose.angular_error_deg
+    row.target_twist_deg = pose.twist_error_deg and abs(pose.twist_error_deg)
+    if target is None:
+        return
+    row.coil_to_target_mm = float(np.linalg.norm(target.position_mm - pose.position_mm))
+    if pose.matrix is not None:
+        row.target_distance_mm = aiming_error_mm(pose.matrix, target.position_mm)
+        if target.matrix is not None:
+            row.target_angle_deg = tilt_deg(pose.matrix, target.matrix)
+            row.target_twist_deg = twist_deg(pose.matrix, target.matrix)
+
+
+def flag_off_target(posed: Posed, limits: PoseFile) -> str | None:
+    """Flag the pulses beyond the tolerances. Returns a warning, if there are any."""
+    count = 0
+    for pulse, row in posed:
+        angle_deg = max(row.target_angle_deg or 0, row.target_twist_deg or 0)
+        is_off = (
+            row.target_distance_mm or 0
+        ) > limits.tolerance_mm or angle_deg > limits.tolerance_deg
+        # A sham is often the same coil, tilted or lifted on purpose.
+        if is_off and not (pulse.condition.sham or pulse.condition.control):
+            pulse.flag("off_target")
+            count += 1
+    limit = f"{limits.tolerance_mm:g} mm or {limits.tolerance_deg:g}°"
+    return f"the coil is more than {limit} off its target at {count} pulses." if count else None
+
+
+def flag_drift(posed: Posed, limits: PoseFile) -> str | None:
+    """Set each pose's shift, and flag the pulses beyond the tolerance. Returns a warning."""
+    by_site: dict[object, Posed] = defaultdict(list)
+    for pulse, row in posed:
+        condition = pulse.condition
+        site = (pulse.target, condition.hemisphere, condition.sham, condition.control)
+        if row.role == "conditioning":
+            site = (condition.conditioning_target, condition.conditioning_hemisphere, None, None)
+        if row.tracked:
+            by_site[site].append((pulse, row))
+    drifted_mm = []
+    for own in by_site.values():
+        positions_mm = np.array([[row.x_mm, row.y_mm, row.z_mm] for _, row in own])
+        for (pulse, row), shift_mm in zip(own, shifts_mm(positions_mm).tolist(), strict=True):
+            row.shift_mm = shift_mm
+            if shift_mm > limits.tolerance_mm and not limits.nearest_target:
+                pulse.flag("drift")
+                drifted_mm.append(shift_mm)
+    if not drifted_mm:
+        return None
+    return (
+        f"the coil has drifted more than {limits.tolerance_mm:g} mm from where it began at "
+        f"{len(drifted_mm)} pulses, by up to {max(drifted_mm):.1f} mm. If this is a map, give "
+        "each pulse its target, with poses.nearest_target or a table."
+    )

@@ -1,0 +1,1 @@
+"""Finding the pulses of a recording, and their conditions."""

@@ -1,0 +1,165 @@
+"""Where a recording says that something was delivered: markers, triggers, sweeps or artifacts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tmsvault.formats.signals.signal import Marker, Signal
+from tmsvault.ingest.findings import Findings
+from tmsvault.ingest.free_text import is_code, shown_marker
+from tmsvault.ingest.pulses.artifact_search import find_artifacts
+from tmsvault.ingest.pulses.trigger import trigger_samples
+from tmsvault.ingest.sources import Source
+from tmsvault_schemas.problems import choices_remedy
+
+# No stimulator recharges for a new trial this fast.
+ECHO_MS = 20.0
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Samples in rising order, at which a pulse may have come."""
+
+    samples: list[int]
+    codes: list[str] | None = None
+    """The marker at each, where markers also tell the conditions."""
+    are_artifacts: bool = False
+
+
+def find_marks(source: Source, coded: Iterable[str], findings: Findings) -> Marks | None:
+    """The marks that the manifest asks for, or the only kind that there is.
+
+    ``coded`` are the markers that stand for conditions. Unless told otherwise, they are the marks.
+    """
+    asked, coded = source.entry.pulses, set(coded)
+    if asked.channel:
+        return _from_channel(source, asked.channel, findings)
+    if asked.source == "artifact":
+        return _from_artifacts(source, findings)
+    if asked.source == "sweeps":
+        return _from_sweeps(source, findings)
+    if asked.marker:
+        name = marker_named(source, asked.marker, f"{source.field}.pulses.marker", findings)
+        if name is None:
+            return None
+        if name not in coded:
+            return _from_marker(source, name, findings)
+    if coded:
+        markers = _markers(source.signal, coded)
+        return Marks([marker.sample for marker in markers], [marker.name for marker in markers])
+    return _only_kind(source, findings)
+
+
+def marker_named(source: Source, name: str, field: str, findings: Findings) -> str | None:
+    """The one marker that a name stands for, whatever its type, spaces and letter case."""
+    counts = source.signal.marker_counts()
+    matches = [known for known in counts if squeezed(name) in _spellings(known)]
+    if name in counts or len(matches) == 1:
+        return name if name in counts else matches[0]
+    what = "More than one marker is" if matches else "No marker is"
+    message = f'{what} "{name}". It has {listed(counts) or "no markers"}.'
+    findings.refuse(field, message, f"Set {field} to one of those.", source.entry.file)
+    return None
+
+
+def squeezed(name: str) -> str:
+    """A name without spaces and letter case."""
+    return "".join(name.split()).casefold()
+
+
+def listed(counts: Mapping[str, int]) -> str:
+    """The first twenty names, each with its count."""
+    return ", ".join(f'"{name}" ({count})' for name, count in list(counts.items())[:20])
+
+
+def followers(signal: Signal, name: str) -> dict[str, float]:
+    """The markers that double this one, each with its usual lag in ms."""
+    counts = signal.marker_counts()
+    own = np.array([marker.sample for marker in _markers(signal, {name})])
+    lags_ms = {}
+    for other in list(counts)[:20]:
+        if other != name and counts[other] >= 0.8 * len(own):
+            samples = np.array([marker.sample for marker in _markers(signal, {other})])
+            following = samples[np.searchsorted(samples, own).clip(0, len(samples) - 1)]
+            lag_ms = 1000 * (following - own) / signal.sampling_rate_hz
+            if np.mean((lag_ms >= 0) & (lag_ms < ECHO_MS)) >= 0.8:
+                lags_ms[other] = float(np.median(lag_ms))
+    return lags_ms
+
+
+def _spellings(marker: str) -> tuple[str, str]:
+    return squeezed(marker), squeezed(marker.partition("/")[2])
+
+
+def _markers(signal: Signal, names: set[str]) -> list[Marker]:
+    return sorted((m for m in signal.markers if m.name in names), key=lambda m: m.sample)
+
+
+def _from_marker(source: Source, name: str, findings: Findings) -> Marks:
+    for other, lag_ms in followers(source.signal, name).items():
+        findings.inferred.append(
+            f"{source.label}: a second marker, {shown_marker(other)}, doubles each pulse "
+            f"{lag_ms:.3g} ms later. It is not counted."
+        )
+    return Marks([marker.sample for marker in _markers(source.signal, {name})])
+
+
+def _from_sweeps(source: Source, findings: Findings) -> Marks | None:
+    samples = [s.pulse_sample for s in source.signal.sweeps if s.pulse_sample is not None]
+    if not samples:
+        message = "It has no sweeps with a time zero."
+        remedy = f"Set {source.field}.pre_pulse_ms, or name a marker or a channel under pulses."
+        findings.refuse(f"{source.field}.pulses", message, remedy, source.entry.file)
+        return None
+    return Marks(samples)
+
+
+def _from_channel(source: Source, name: str, findings: Findings) -> Marks | None:
+    names, field = [c.name for c in source.signal.channels], f"{source.field}.pulses.channel"
+    if name not in names:
+        remedy = choices_remedy(name, names)
+        findings.refuse(field, f'No channel "{name}".', remedy, source.entry.file)
+        return None
+    index = names.index(name)
+    samples, level = trigger_samples(source.signal, index, source.entry.pulses.level)
+    passes = f"{level:.3g} {source.signal.channels[index].unit}"
+    if not samples:
+        message = f'Channel "{name}" has no triggers that stand out and pass {passes}.'
+        findings.refuse(field, message, "Check the channel and its level.", source.entry.file)
+        return None
+    findings.inferred.append(f"{source.label}: {name} passes {passes} {len(samples)} times.")
+    return Marks(samples)
+
+
+def _from_artifacts(source: Source, findings: Findings) -> Marks | None:
+    samples, n_faint = find_artifacts(source)
+    if not samples:
+        message, remedy = "No pulse artifact stands out in it.", "Name a marker or a channel."
+        findings.refuse(f"{source.field}.pulses", message, remedy, source.entry.file)
+        return None
+    findings.inferred.append(f"{source.label}: pulses are found from their artifacts.")
+    if n_faint:
+        findings.warnings.append(
+            f"{source.label}: {n_faint} spikes are far fainter than the other artifacts, and are "
+            "not taken as pulses. Check the number of pulses."
+        )
+    return Marks(samples, are_artifacts=True)
+
+
+def _only_kind(source: Source, findings: Findings) -> Marks | None:
+    counts = source.signal.marker_counts()
+    triggers = [channel.name for channel in source.row.channels if channel.type == "trig"]
+    if any(sweep.pulse_sample is not None for sweep in source.signal.sweeps):
+        findings.inferred.append(f"{source.label}: each sweep's time zero is taken as a pulse.")
+        return _from_sweeps(source, findings)
+    if len(counts) == 1 and is_code(name := next(iter(counts))):
+        findings.inferred.append(f"{source.label}: pulses are its only marker, {listed(counts)}.")
+        return _from_marker(source, name, findings)
+    if not counts and len(triggers) == 1:
+        return _from_channel(source, triggers[0], findings)
+    field = f"{source.field}.pulses"
+    message = f"It is not clear which marker is the pulse. It has {listed(counts) or 'no markers'}."
+    remedy = f"Set {field}.marker, or {field}.channel, or {field}.source to artifact."
+    findings.refuse(f"{field}.marker", message, remedy, source.entry.file)
+    return None

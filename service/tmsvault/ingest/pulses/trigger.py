@@ -1,0 +1,43 @@
+"""The moments at which a trigger channel leaves its resting level."""
+
+import numpy as np
+
+from tmsvault.formats.signals.signal import Signal
+
+# Of the largest swing. Low, since the triggers of one channel need not be equally high.
+_DEFAULT_LEVEL = 0.2
+_LEAST_SWING_IN_NOISES = 12
+
+
+def trigger_samples(signal: Signal, index: int, level: float | None) -> tuple[list[int], float]:
+    """The first sample past the level of each trigger, up or down, and that level."""
+    rest, noise, extreme = _levels(signal, index)
+    if level is None:
+        level = rest + _DEFAULT_LEVEL * (extreme - rest)
+        if abs(extreme - rest) <= _LEAST_SWING_IN_NOISES * noise:
+            return [], level
+    if level == rest:
+        return [], level
+    samples: list[int] = []
+    start, was_on = 0, False
+    for chunk in signal.chunks():
+        height = (chunk[index] - rest) / (level - rest)
+        # It must fall halfway back before it counts again, or a noisy edge would count twice.
+        decided = np.flatnonzero((height >= 1) | (height < 0.5))
+        is_on = np.concatenate([[was_on], height[decided] >= 1])
+        samples += (start + decided[is_on[1:] & ~is_on[:-1]]).tolist()
+        start, was_on = start + chunk.shape[1], bool(is_on[-1])
+    return [sample for sample in samples if sample > 0], level
+
+
+def _levels(signal: Signal, index: int) -> tuple[float, float, float]:
+    """The resting value, its noise, and the value farthest from it."""
+    rows = []
+    for chunk in signal.chunks():
+        values = np.nan_to_num(chunk[index])
+        middle = np.median(values)
+        rows.append([middle, np.median(np.abs(values - middle)), values.min(), values.max()])
+    middles, noises, lows, highs = np.array(rows).T
+    rest = float(np.median(middles))
+    extreme = max(float(highs.max()), float(lows.min()), key=lambda value: abs(value - rest))
+    return rest, float(np.median(noises)), extreme

@@ -1,0 +1,175 @@
+"""Open the files that a manifest names, and keep their names out of what is said about them."""
+
+import dataclasses
+import re
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from tmsvault.db.recordings import Recording
+from tmsvault.db.studies import Revision
+from tmsvault.formats.errors import FormatError
+from tmsvault.formats.navigation.poses import PoseList
+from tmsvault.formats.navigation.readers import read_poses
+from tmsvault.formats.signals.options import ReadOptions
+from tmsvault.formats.signals.readers import read_signal
+from tmsvault.formats.signals.signal import Signal
+from tmsvault.ingest.channels import describe_channels, guessed_types
+from tmsvault.ingest.findings import Findings
+from tmsvault.ingest.folder import SessionFolder
+from tmsvault.settings import Settings
+from tmsvault_schemas.manifest_files import SignalFile
+
+_SECONDS_A_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened signal file, with its entry in the manifest and its row."""
+
+    entry: SignalFile
+    field: str
+    signal: Signal
+    row: Recording
+
+    @property
+    def label(self) -> str:
+        """What the receipt calls it."""
+        return f"Recording {self.row.number}"
+
+    @cached_property
+    def picks(self) -> list[int]:
+        """The channels that best show an artifact: its EEG, or else its EMG."""
+        return [c.index for c in self.row.channels if c.type == self.row.datatype]
+
+    @cached_property
+    def has_emg(self) -> bool:
+        """Whether any channel is EMG."""
+        return any(channel.type == "emg" for channel in self.row.channels)
+
+    def samples_in(self, duration_ms: float) -> int:
+        """The number of samples nearest a duration."""
+        return round(duration_ms * self.signal.sampling_rate_hz / 1000)
+
+    def segment_of(self, sample: int) -> int:
+        """Which unbroken stretch holds a sample, from 0."""
+        return max(bisect_right(self.signal.segment_starts, sample) - 1, 0)
+
+    def bounds_around(self, sample: int) -> tuple[int, int]:
+        """The start and stop of that stretch."""
+        index, starts = self.segment_of(sample), self.signal.segment_starts
+        return starts[index], starts[index + 1] if index + 1 < len(
+            starts
+        ) else self.signal.n_samples
+
+    def time_s(self, sample: int) -> float | None:
+        """A sample's time on the file's clock; None among sweeps whose times are unknown."""
+        signal = self.signal
+        if not signal.sweeps or (signal.sweeps[0].time_s is None and not self._is_triggered):
+            return sample / signal.sampling_rate_hz
+        time_s, start_s = signal.clock_s(sample), signal.sweeps[0].time_s or 0.0
+        # A clock that counts from some epoch would give away the date.
+        return time_s - start_s if time_s is not None and start_s > _SECONDS_A_DAY else time_s
+
+    @cached_property
+    def _is_triggered(self) -> bool:
+        return any(sweep.pulse_sample is not None for sweep in self.signal.sweeps)
+
+
+@dataclass(frozen=True)
+class Intake:
+    """What every step of checking a session works on."""
+
+    folder: SessionFolder
+    settings: Settings
+    findings: Findings
+    revision: Revision
+    _opened: set[tuple[object, ...]] = dataclasses.field(default_factory=set)
+
+    def find(self, name: str, field: str, role: str) -> Path | None:
+        """A file that the manifest names. One that serves twice keeps its first role."""
+        path = self.folder.find(name, field, self.findings)
+        if path is not None:
+            self.folder.roles.setdefault(self.folder.name_of(path), role)
+        return path
+
+    def note(self, label: str, notes: Iterable[str]) -> None:
+        """Put a reader's notes in the receipt, without the name of any uploaded file."""
+        for note in notes:
+            self.findings.inferred.append(f"{label}: {self._file_names.sub('a file', note)}")
+
+    @cached_property
+    def _file_names(self) -> re.Pattern[str]:
+        names = {Path(name).name for name in self.folder.blobs if Path(name).suffix}
+        return re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "$^")
+
+    def open_signal(self, entry: SignalFile, field: str) -> Source | None:
+        """Open a signal file, and add its row to the revision."""
+        path = self.folder.find(self._main_file(entry.file), f"{field}.file", self.findings)
+        if path is None:
+            return None
+        with self.findings.reading(entry.file, f"{field}.file", options_at=field):
+            signal = read_signal(path, read_options(entry, self.settings))
+            self._check(signal, entry)
+            self.folder.use(signal.files, "signal")
+            source = Source(entry, field, signal, self._row(signal, entry, field))
+            self.note(source.label, [*signal.notes, *guessed_types(source.row.channels, entry)])
+            self.revision.recordings.append(source.row)
+            return source
+        return None
+
+    def open_poses(
+        self, name: str, field: str, *, space: str | None = None, unit: str | None = None
+    ) -> PoseList | None:
+        """Read a navigation file."""
+        if path := self.find(name, field, "poses"):
+            with self.findings.reading(name, field, options_at=field):
+                limit = self.settings.max_table_bytes
+                return read_poses(path, max_bytes=limit, space=space, unit=unit)
+        return None
+
+    def _main_file(self, name: str) -> str:
+        """An EGI recording is a folder, for which its first file of samples stands."""
+        return (
+            f"{name.rstrip('/')}/signal1.bin" if name.rstrip("/")[-4:].lower() == ".mff" else name
+        )
+
+    def _check(self, signal: Signal, entry: SignalFile) -> None:
+        name = self.folder.name_of(signal.files[0])
+        part = (name, entry.variable, entry.stream, signal.sampling_rate_hz)
+        if part in self._opened:
+            raise FormatError("It is named twice.", "Name it once, with a map of conditions.")
+        self._opened.add(part)
+        if len(signal.channels) > self.settings.max_channels:
+            message = f"It has more than {self.settings.max_channels} channels."
+            raise FormatError(message, "Export only the channels that are needed.")
+
+    def _row(self, signal: Signal, entry: SignalFile, field: str) -> Recording:
+        channels = describe_channels(signal, entry, field, self.findings)
+        return Recording(
+            number=len(self.revision.recordings) + 1,
+            source_path=self.folder.name_of(signal.files[0]),
+            source_format=signal.format,
+            datatype="eeg" if any(channel.type == "eeg" for channel in channels) else "emg",
+            sampling_rate_hz=signal.sampling_rate_hz,
+            n_samples=signal.n_samples,
+            segment_starts=signal.segment_starts,
+            channels=channels,
+        )
+
+
+def read_options(entry: SignalFile, settings: Settings) -> ReadOptions:
+    """What a manifest's entry tells the reader."""
+    return ReadOptions(
+        sampling_rate_hz=entry.sampling_rate_hz,
+        unit=entry.unit,
+        pre_pulse_ms=entry.pre_pulse_ms,
+        variable=entry.variable,
+        sweeps_in=entry.sweeps_in,
+        stream=entry.stream,
+        channels=(*entry.emg, *entry.channels),
+        accept_truncated=entry.accept_truncated,
+        max_text_bytes=settings.max_table_bytes,
+    )
