@@ -41,6 +41,7 @@ PulseFlag = Literal[
     "no_pose",
     "paired_by_order",
     "untracked",
+    "off_head",
     "off_target",
     "drift",
     "mso_mismatch",

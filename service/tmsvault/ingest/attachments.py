@@ -3,6 +3,9 @@
 import re
 from pathlib import PurePosixPath
 
+from tmsvault.formats.anatomy import read_nifti
+from tmsvault.formats.electrodes.readers import read_electrodes
+from tmsvault.formats.saccades import read_saccades
 from tmsvault.ingest.sources import Intake
 from tmsvault_schemas.labels import distinct_labels
 from tmsvault_schemas.manifest import Manifest
@@ -22,8 +25,6 @@ def add_attachments(intake: Intake, manifest: Manifest) -> dict[str, str]:
         _place_electrodes(intake, manifest.electrodes)
     if manifest.t1 and (path := intake.find(manifest.t1, "t1", "t1")):
         with intake.findings.reading(manifest.t1, "t1"):
-            from tmsvault.formats.anatomy import read_nifti
-
             read_nifti(path)
             intake.note("T1", ["the text in its header is removed; the face in it is not."])
     if manifest.freesurfer:
@@ -34,8 +35,6 @@ def add_attachments(intake: Intake, manifest: Manifest) -> dict[str, str]:
         attached |= _fif(intake, manifest.trans, "trans", "head-trans.fif")
     if manifest.saccades and (path := intake.find(manifest.saccades, "saccades", "saccades")):
         with intake.findings.reading(manifest.saccades, "saccades"):
-            from tmsvault.formats.saccades import read_saccades
-
             read_saccades(path, max_bytes=intake.settings.max_table_bytes)
         attached[intake.folder.name_of(path)] = "trials.tsv"
     return attached | _simnibs(intake, manifest.simnibs)
@@ -46,8 +45,6 @@ def _place_electrodes(intake: Intake, declared: ElectrodeFile) -> None:
     if path is None:
         return
     with intake.findings.reading(declared.file, "electrodes", options_at="electrodes"):
-        from tmsvault.formats.electrodes.readers import read_electrodes
-
         found = read_electrodes(path, max_bytes=intake.settings.max_table_bytes, unit=declared.unit)
         intake.note("Electrodes", found.notes)
         positions = {name.casefold(): list(point) for name, point in found.positions_mm.items()}

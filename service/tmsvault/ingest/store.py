@@ -14,6 +14,7 @@ from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job
 from tmsvault.db.recordings import CoilPose, Pulse
 from tmsvault.db.studies import Participant, Revision, Session
+from tmsvault.formats.anatomy import copy_without_text
 from tmsvault.ingest.placement import PARTICIPANT_FACTS
 from tmsvault.ingest.plan import SessionPlan
 from tmsvault.studies.clinical import fill_from_tables, folder_names
@@ -41,8 +42,6 @@ def convert_signals(plan: SessionPlan, workspace: Path) -> list[Path]:
         if file.role == "t1":
             paths.append(workspace / "t1.nii.gz")
             with plan.findings.reading(file.path, "t1"):
-                from tmsvault.formats.anatomy import copy_without_text
-
                 copy_without_text(plan.folder.root / file.path, paths[-1])
     plan.findings.raise_if_refused()
     return paths

@@ -1,6 +1,6 @@
 """Give each pulse of a recording its coil poses, and the intensity that the navigation noted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tmsvault.db.recordings import CoilPose, Pulse
 from tmsvault.formats.navigation.poses import Pose, PoseList
@@ -44,7 +44,9 @@ class Navigation:
         matched = []
         for index, pulse in enumerate(pulses):
             if self._wants_one(pulse) and index in pairing.partners:
-                matched.append((pulse, self.poses.poses[pairing.partners[index]]))
+                matched.append(
+                    (pulse, _plausible(pulse, self.poses.poses[pairing.partners[index]]))
+                )
                 if pairing.is_doubtful:
                     pulse.flag("paired_by_order")
             elif self._wants_one(pulse):
@@ -149,3 +151,11 @@ class Navigation:
         if dose:
             dose.give_to(pulse)
         return dose is not None
+
+
+def _plausible(pulse: Pulse, pose: Pose) -> Pose:
+    """A position far off the head is a tracking fault, which no map should use."""
+    if not pose.off_head:
+        return pose
+    pulse.flag("off_head")
+    return replace(pose, matrix=None, position_mm=None)
