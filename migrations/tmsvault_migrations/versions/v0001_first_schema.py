@@ -43,6 +43,7 @@ def upgrade() -> None:
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("folder_key", sa.Text(), nullable=False),
         sa.Column("description", sa.Text(), nullable=True),
+        sa.Column("protocol", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("created_at", sa.DateTime(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_studies")),
         sa.UniqueConstraint("folder_key", name=op.f("uq_studies_folder_key")),
@@ -217,6 +218,7 @@ def upgrade() -> None:
         sa.Column("group", sa.Text(), nullable=True),
         sa.Column("diagnosis", sa.Text(), nullable=True),
         sa.Column("person", sa.Text(), nullable=True),
+        sa.Column("age", sa.Double(), nullable=True),
         sa.CheckConstraint(
             "handedness IN ('R', 'L', 'A')", name=op.f("ck_participants_known_handedness")
         ),
@@ -353,6 +355,22 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_table(
+        "table_scores",
+        sa.Column("participant_id", sa.Integer(), nullable=False),
+        sa.Column("session_key", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("value", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["participant_id"],
+            ["participants.id"],
+            name=op.f("fk_table_scores_participant_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint(
+            "participant_id", "session_key", "name", name=op.f("pk_table_scores")
+        ),
+    )
+    op.create_table(
         "uploads",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("study_id", sa.Integer(), nullable=False),
@@ -485,6 +503,8 @@ def upgrade() -> None:
         sa.Column("state", sa.Text(), nullable=True),
         sa.Column("intervention", sa.Text(), nullable=True),
         sa.Column("line_frequency_hz", sa.Double(), nullable=True),
+        sa.Column("t1_digest", sa.String(length=64), nullable=True),
+        sa.Column("fiducials_mm", sa.JSON(none_as_null=True), nullable=True),
         sa.CheckConstraint("age >= 0", name=op.f("ck_session_revisions_age_is_not_negative")),
         sa.CheckConstraint(
             "number = 1 OR reason IS NOT NULL",
@@ -892,6 +912,8 @@ def upgrade() -> None:
         sa.Column("x_mm", sa.Double(), nullable=True),
         sa.Column("y_mm", sa.Double(), nullable=True),
         sa.Column("z_mm", sa.Double(), nullable=True),
+        sa.Column("matrix", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("scalp_to_cortex_mm", sa.Double(), nullable=True),
         sa.CheckConstraint(
             "(space IS NULL) = (x_mm IS NULL) AND (x_mm IS NULL) = (y_mm IS NULL) AND (y_mm IS NULL) = (z_mm IS NULL)",
             name=op.f("ck_targets_position_has_space"),
@@ -1023,6 +1045,7 @@ def upgrade() -> None:
         sa.Column("muscle", sa.Text(), nullable=True),
         sa.Column("coil_id", sa.Integer(), nullable=True),
         sa.Column("percent_mso", sa.Double(), nullable=True),
+        sa.Column("scalp_to_cortex_mm", sa.Double(), nullable=True),
         sa.CheckConstraint(
             "hemisphere IN ('left', 'right', 'midline')",
             name=op.f("ck_thresholds_known_hemisphere"),
@@ -1060,6 +1083,7 @@ def upgrade() -> None:
         sa.Column("percent_mso", sa.Double(), nullable=True),
         sa.Column("percent_threshold", sa.Double(), nullable=True),
         sa.Column("threshold_id", sa.Integer(), nullable=True),
+        sa.Column("adjusted_threshold_percent_mso", sa.Double(), nullable=True),
         sa.Column("isi_ms", sa.Double(), nullable=True),
         sa.Column("conditioning_target_id", sa.Integer(), nullable=True),
         sa.Column("conditioning_hemisphere", sa.Text(), nullable=True),
@@ -1159,6 +1183,7 @@ def upgrade() -> None:
         sa.Column("percent_mso", sa.Double(), nullable=True),
         sa.Column("percent_threshold", sa.Double(), nullable=True),
         sa.Column("threshold_id", sa.Integer(), nullable=True),
+        sa.Column("target_id", sa.Integer(), nullable=True),
         sa.Column("recorded_percent_mso", sa.Double(), nullable=True),
         sa.Column("eeg_recording_id", sa.Integer(), nullable=True),
         sa.Column("eeg_sample", sa.BigInteger(), nullable=True),
@@ -1204,6 +1229,9 @@ def upgrade() -> None:
             ondelete="CASCADE",
         ),
         sa.ForeignKeyConstraint(
+            ["target_id"], ["targets.id"], name=op.f("fk_pulses_target_id"), ondelete="CASCADE"
+        ),
+        sa.ForeignKeyConstraint(
             ["threshold_id"],
             ["thresholds.id"],
             name=op.f("fk_pulses_threshold_id"),
@@ -1232,7 +1260,11 @@ def upgrade() -> None:
         sa.Column("matrix", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("vendor_matrix", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("target_distance_mm", sa.Double(), nullable=True),
+        sa.Column("coil_to_target_mm", sa.Double(), nullable=True),
         sa.Column("target_angle_deg", sa.Double(), nullable=True),
+        sa.Column("target_twist_deg", sa.Double(), nullable=True),
+        sa.Column("shift_mm", sa.Double(), nullable=True),
+        sa.Column("didt_a_per_us", sa.Double(), nullable=True),
         sa.CheckConstraint(
             "role IN ('test', 'conditioning')", name=op.f("ck_coil_poses_known_role")
         ),
