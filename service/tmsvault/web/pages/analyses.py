@@ -1,0 +1,100 @@
+"""Choosing an analysis, setting its parameters, and its versions."""
+
+from fastapi import Response
+
+from tmsvault.derivatives import arrivals
+from tmsvault.derivatives.catalog import describe_analysis, list_analyses
+from tmsvault.derivatives.defaults import list_versions, pin_version
+from tmsvault.derivatives.runs import start_run
+from tmsvault.derivatives.update import start_update
+from tmsvault.web.page import TheVisit, page_router
+from tmsvault.web.parameter_forms import parameter_fields, read_parameters
+from tmsvault.web.rendering import counted, link
+from tmsvault_schemas.derivatives import AutomaticRequest, PinRequest, RunRequest
+
+router = page_router()
+
+
+@router.get("/studies/{study}/analyses")
+def analyses_page(visit: TheVisit, study: str) -> Response:
+    versions = list_versions(visit.vault, visit.caller, study=study)
+    automatic = arrivals.list_automatic(visit.vault, visit.caller, study=study)
+    return visit.render(
+        "analyses.html",
+        study=study,
+        analyses=list_analyses(),
+        defaults={version.analysis: version for version in versions if version.default},
+        automatic={entry.analysis for entry in automatic},
+        stale=sum(version.stale for version in versions),
+    )
+
+
+@router.get("/studies/{study}/analyses/{name}")
+def analysis_page(
+    visit: TheVisit, study: str, name: str, like: int | None = None, cohort: str = ""
+) -> Response:
+    """The form starts from the version ``like``, or else from the default one."""
+    every = list_versions(visit.vault, visit.caller, study=study)
+    analysis = describe_analysis(name)
+    versions = [version for version in every if version.analysis == name]
+    model = next((v for v in versions if (v.version == like if like else v.default)), None)
+    automatic = arrivals.list_automatic(visit.vault, visit.caller, study=study)
+    return visit.render(
+        "analysis.html",
+        study=study,
+        analysis=analysis,
+        fields=parameter_fields(analysis.parameters),
+        model=model,
+        versions=versions,
+        upstream={n: [v for v in every if v.analysis == n] for n in analysis.prerequisites},
+        automatic=any(entry.analysis == name for entry in automatic),
+        cohort=cohort,
+    )
+
+
+@router.post("/studies/{study}/analyses/{name}")
+def run_by_form(visit: TheVisit, study: str, name: str) -> Response:
+    analysis = describe_analysis(name)
+    with visit.attempt():
+        parameters = read_parameters(parameter_fields(analysis.parameters), visit.texts)
+        chosen = {source: visit.text(f"on.{source}") for source in analysis.prerequisites}
+        parameters |= {source: version for source, version in chosen.items() if version}
+        request = visit.filled(
+            RunRequest,
+            analysis=name,
+            parameters=parameters,
+            participants=[],
+            sessions=[],
+            cohort=visit.text("on.cohort") or None,
+        )
+        run = start_run(visit.vault, visit.caller, study=study, request=request)
+        return visit.redirect(link("runs", run.id))
+    return analysis_page(visit, study, name)
+
+
+@router.post("/studies/{study}/analyses/{name}/pin")
+def pin_by_form(visit: TheVisit, study: str, name: str) -> Response:
+    version = visit.filled(PinRequest, version=visit.text("version") or None).version
+    pin_version(visit.vault, visit.caller, study=study, analysis=name, version=version)
+    shows = f"version {version}" if version else "the newest version"
+    return visit.redirect(link("studies", study, "analyses", name), f"Queries now show {shows}.")
+
+
+@router.post("/studies/{study}/analyses/{name}/automatic")
+def automate_by_form(visit: TheVisit, study: str, name: str) -> Response:
+    vault, caller = visit.vault, visit.caller
+    if visit.text("on"):
+        arrivals.add_automatic(vault, caller, study=study, analysis=name, request=AutomaticRequest())
+    else:
+        arrivals.remove_automatic(vault, caller, study=study, analysis=name)
+    return visit.redirect(link("studies", study, "analyses", name))
+
+
+@router.post("/studies/{study}/update")
+def update_by_form(visit: TheVisit, study: str) -> Response:
+    update = start_update(visit.vault, visit.caller, study=study)
+    if not update.runs:
+        # Results on measures come last, once those that they read are up to date.
+        update = start_update(visit.vault, visit.caller, study=study, on_measures=True)
+    notice = " ".join([f"Queued {counted(len(update.runs), 'run')}.", *update.left_stale])
+    return visit.redirect(link("studies", study, "jobs"), notice)

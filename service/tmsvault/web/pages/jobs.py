@@ -1,0 +1,46 @@
+"""Runs and jobs, live."""
+
+from fastapi import Response
+
+from tmsvault.api.dependencies import Cursor, RowId
+from tmsvault.derivatives.retry import retry_job
+from tmsvault.derivatives.runs import describe_run
+from tmsvault.jobs import jobs
+from tmsvault.web.page import TheVisit, page_router
+from tmsvault.web.rendering import link
+from tmsvault_schemas.vocabulary import UNFINISHED
+
+router = page_router()
+
+
+@router.get("/studies/{study}/jobs")
+def jobs_page(visit: TheVisit, study: str, cursor: Cursor = None) -> Response:
+    listed = jobs.list_jobs(visit.vault, visit.caller, study=study, cursor=cursor, limit=50)
+    live = any(job.status in UNFINISHED for job in listed.items)
+    return visit.render("jobs.html", study=study, jobs=listed, live=live)
+
+
+@router.get("/runs/{run_id}")
+def run_page(visit: TheVisit, run_id: RowId) -> Response:
+    run = describe_run(visit.vault, visit.caller, run_id)
+    done = sum(job.progress if job.status in UNFINISHED else 1 for job in run.jobs)
+    return visit.render("run.html", study=run.study, run=run, progress=done / max(len(run.jobs), 1))
+
+
+@router.get("/jobs/{job_id}")
+def job_page(visit: TheVisit, job_id: RowId) -> Response:
+    job = jobs.describe_job(visit.vault, visit.caller, job_id)
+    log = jobs.read_log(visit.vault, visit.caller, job_id)
+    return visit.render("job.html", study=job.study, job=job, log=log, live=job.status in UNFINISHED)
+
+
+@router.post("/jobs/{job_id}/cancel")
+def cancel_by_form(visit: TheVisit, job_id: RowId) -> Response:
+    job = jobs.cancel_job(visit.vault, visit.caller, job_id)
+    return visit.redirect(link("jobs", job.id), "The job is cancelled.")
+
+
+@router.post("/jobs/{job_id}/retry")
+def retry_by_form(visit: TheVisit, job_id: RowId) -> Response:
+    retry = retry_job(visit.vault, visit.caller, job_id)
+    return visit.redirect(link("runs", retry.run_id) if retry.run_id else link("jobs", retry.job.id))

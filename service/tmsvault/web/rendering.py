@@ -1,0 +1,50 @@
+"""The templates, and how values are written in them."""
+
+import datetime
+import json
+from collections.abc import Mapping
+from urllib.parse import quote, urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+_UNITS = {"1": "", "uV": "µV", "uV*ms": "µV·ms"}
+
+
+def link(*parts: object, **query: object) -> str:
+    """A path in which each part stays one segment, with the query's values that are set."""
+    path = "/" + "/".join(quote(str(part), safe="") for part in parts)
+    chosen = {key: value for key, value in query.items() if value not in (None, "", [])}
+    return f"{path}?{urlencode(chosen, doseq=True)}" if chosen else path
+
+
+def shown(value: object) -> str:
+    """A value for a table's cell."""
+    if value is None or value == "":
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    if isinstance(value, datetime.datetime):
+        return f"{value:%Y-%m-%d %H:%M} UTC"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(shown, value)) or "–"
+    if isinstance(value, Mapping):
+        return json.dumps(value, ensure_ascii=False) if value else "–"
+    return str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as ``1 session`` and ``1,200 pulses``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+templates = Environment(
+    loader=PackageLoader("tmsvault.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+templates.globals["link"] = link
+templates.filters.update(shown=shown, counted=counted, unit=lambda unit: _UNITS.get(unit, unit))
