@@ -3,6 +3,7 @@
 from tmsvault.db.jobs import Job
 from tmsvault.db.studies import Revision
 from tmsvault.derivatives.arrivals import load_declarations, session_arrived
+from tmsvault.ingest.defaults import with_protocol
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.layout import clear_uploads, lay_out
 from tmsvault.ingest.manifest import load_manifest
@@ -36,6 +37,7 @@ def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, stu
     context.progress(0.0, "Checking the files")
     folder = lay_out(vault, order, context.folder)
     document = load_manifest(folder, vault.settings, findings)
+    document = with_protocol(vault, study_id, document, findings)
     plan = plan_session(document, folder, vault.settings, findings)
     with vault.read() as db:
         is_new = place(db, study_id, plan).same_content is None
@@ -71,4 +73,4 @@ def _note_unchanged(receipt: Receipt, plan: SessionPlan, revision: Revision) -> 
     kept = {file.digest for file in revision.files}
     added = [f.path for f in plan.revision.files if f.role == "other" and f.digest not in kept]
     if added:
-        receipt.warnings.append(f"These files are new, and were not stored: {', '.join(added)}.")
+        receipt.warnings.append(f"{len(added)} unused files are new, and were not stored.")
