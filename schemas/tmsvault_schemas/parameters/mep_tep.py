@@ -1,20 +1,38 @@
 """Parameters of ``mep-tep``."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
 from tmsvault_schemas.base import Label, Strict
+
+Electrodes = Annotated[list[Label], Field(min_length=1)]
 
 
 class MepTepParameters(Strict):
     """How paired-pulse MEPs are compared with the single-pulse TEP."""
 
-    electrodes: list[Label] | None = None
-    """The region whose TEP is used. By default, the electrodes over the stimulated M1."""
+    electrodes: Electrodes | None = None
+    """The local region. By default, the nine electrodes over the M1 that got the test pulse."""
+    regions: dict[Label, Electrodes] | None = None
+    """Other regions, by name. By default both M1s, and a frontal, central and occipital one."""
+    muscle: Label | None = None
+    """By default, each muscle on the other side than the test pulse."""
+    control: Label | None = None
+    """The sensory control condition. By default the one declared as control, or else as sham."""
     min_isi_ms: float = Field(15.0, ge=0)
-    """Shorter intervals are left out: the TEP is interpolated there."""
+    """Shorter intervals are left out, as are any at which the TEP is interpolated."""
+    slope_ms: float = Field(30.0, ge=2, le=200)
+    """The stretch before each interval over which the TEP's slope is taken."""
     reverse_until_ms: float = Field(60.0, ge=0)
     """The second test negates the TEP up to this latency."""
-    permutations: int = Field(1000, ge=19, le=1_000_000)
+    clustering: Literal["silhouette", "fixed-cut"] = "silhouette"
+    """Cut at the best silhouette, as in the paper, or at 60%, as in its authors' code."""
+    suppression: Literal["singular-values", "variance", "none"] = "singular-values"
+    """The rule for how many of the control's topographies sensory suppression removes."""
+    suppression_share: float = Field(0.9, gt=0, lt=1)
+    """The share that this rule must reach."""
+    permutations: int = Field(1000, ge=19, le=100_000)
     """Orders of the intervals in the null distribution. All are used if there are no more."""
     seed: int = Field(0, ge=0, lt=2**32)
     """Seeds the permutations."""

@@ -1,0 +1,152 @@
+"""Bring people's curves and responses onto shared intervals, channels and times."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pandas as pd
+
+from tmsvault_analysis.cleaning.sensory import sensory_filter
+from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.mep_tep.regions import with_regions
+from tmsvault_analysis.mep_tep.series import (
+    LEAST_INTERVALS,
+    Participant,
+    Series,
+    Signal,
+    SignalName,
+    ratio_table,
+)
+from tmsvault_analysis.mep_tep.shape_similarity import Floats
+from tmsvault_analysis.report import Report
+from tmsvault_schemas.parameters.mep_tep import MepTepParameters
+
+_SHOWN_MS = (-50.0, 300.0)
+
+
+class TooLittle(AnalysisError):
+    """A series has too few intervals or channels. Other series may still be tested."""
+
+
+def assemble(series: Series, parameters: MepTepParameters, report: Report) -> list[Signal]:
+    """The TEP, then as far as there are controls, the control and the suppressed TEP."""
+    first_ms = max(parameters.min_isi_ms, *(p.filled_until_ms for p in series.participants))
+    ratios = _complete_ratios(series, first_ms, report)
+    people = [person for person in series.participants if person.name in ratios.index]
+    suppressed, removed = _suppressed(people, parameters, report)
+    responses: dict[SignalName, dict[str, mne.Evoked]] = {
+        "tep": {person.name: person.tep for person in people},
+        "control": {p.name: p.control for p in people if p.control is not None},
+        "suppressed": suppressed,
+    }
+    if lacking := [person.name for person in people if person.control is None]:
+        who = f"for {', '.join(lacking)}" if responses["control"] else "at all"
+        report.warn(
+            f"{series.name}: there is no sensory control {who}, which the control test and "
+            "sensory suppression need. Declare a condition with control or sham."
+        )
+    every = [evoked for own in responses.values() for evoked in own.values()]
+    channels = _shared_channels(series, every, report)
+    times_ms = _shared_times_ms(every, ratios.columns.max())
+    signals: list[Signal] = []
+    for name, own in responses.items():
+        if own:
+            eeg_uv = np.array([_resampled(evoked, channels, times_ms) for evoked in own.values()])
+            curves = (ratios.columns.to_numpy(float), ratios.loc[list(own)].to_numpy() - 100)
+            signal = Signal(name, list(own), *curves, channels, times_ms, eeg_uv, first_ms)
+            signal = replace(signal, removed=removed if name == "suppressed" else ())
+            signals.append(with_regions(signal, series, parameters, report))
+    return [_with_tep_clusters(signal, signals[0]) for signal in signals]
+
+
+def _with_tep_clusters(signal: Signal, tep: Signal) -> Signal:
+    if signal.name != "control":
+        return signal
+    borrowed = {f"TEP {name}": electrodes for name, electrodes in tep.clusters.items()}
+    return replace(signal, clusters=signal.clusters | borrowed)
+
+
+def _complete_ratios(series: Series, first_ms: float, report: Report) -> pd.DataFrame:
+    """The largest block of people × intervals with no gap, as one order must serve everyone."""
+    ratios = ratio_table(series)
+    last_ms = min(_end_ms(person) for person in series.participants)
+    if late := [f"{ms:g}" for ms in ratios.columns if ms > last_ms]:
+        report.warn(f"{series.name}: the EEG ends before the intervals {', '.join(late)} ms.")
+    ratios = ratios.loc[:, (ratios.columns >= first_ms) & (ratios.columns <= last_ms)]
+    known = ratios.notna()
+    choices = [known.all(), *(row for _, row in known.drop_duplicates().iterrows())]
+    blocks = [ratios.loc[:, kept].dropna() for kept in choices if kept.sum() >= LEAST_INTERVALS]
+    if not blocks:
+        raise TooLittle(
+            f"{series.name}: nobody has MEP ratios at {LEAST_INTERVALS} or more intervals from "
+            f"{first_ms:g} ms on."
+        )
+    block = max(blocks, key=lambda found: found.size)
+    for name in ratios.index.difference(block.index):
+        absent = ", ".join(f"{ms:g}" for ms in block.columns if not known.loc[name, ms])
+        report.warn(f"{series.name}: participant {name} is left out, with no ratio at {absent} ms.")
+    if dropped := [f"{ms:g}" for ms in ratios.columns.difference(block.columns)]:
+        report.warn(f"{series.name}: not everyone has {', '.join(dropped)} ms, which is left out.")
+    return block
+
+
+def _end_ms(person: Participant) -> float:
+    responses = [person.tep] if person.control is None else [person.tep, person.control]
+    return min(round(1000 * float(evoked.times[-1]), 3) for evoked in responses)
+
+
+def _suppressed(
+    people: list[Participant], parameters: MepTepParameters, report: Report
+) -> tuple[dict[str, mne.Evoked], list[int]]:
+    """Each person's TEP without their control's topographies, and how many those are."""
+    suppressed: dict[str, mne.Evoked] = {}
+    removed: list[int] = []
+    if parameters.suppression == "none":
+        return suppressed, removed
+    for person in people:
+        if person.control is None:
+            continue
+        control, good = person.control.copy(), _good(person.tep) & _good(person.control)
+        control.info["bads"] = [name for name in control.ch_names if name not in good]
+        try:
+            found = sensory_filter(
+                control, rule=parameters.suppression, share=parameters.suppression_share
+            )
+        except AnalysisError as error:
+            report.warn(f"Participant {person.name} has no sensory suppression. {error}")
+            continue
+        suppressed[person.name] = found.apply(person.tep)
+        removed.append(found.k)
+    return suppressed, removed
+
+
+def _good(evoked: mne.Evoked) -> set[str]:
+    return {evoked.ch_names[index] for index in mne.pick_types(evoked.info, eeg=True)}
+
+
+def _shared_channels(series: Series, responses: list[mne.Evoked], report: Report) -> list[str]:
+    """Spelled as in the first response."""
+    each = [{name.casefold() for name in _good(evoked)} for evoked in responses]
+    shared = set.intersection(*each)
+    if not shared:
+        raise TooLittle(f"{series.name}: the participants have no good EEG channel in common.")
+    if others := sorted(set.union(*each) - shared):
+        names = ", ".join(others).upper()
+        report.warn(f"{series.name}: not everyone has the channels {names}, which are left out.")
+    return [name for name in responses[0].ch_names if name.casefold() in shared]
+
+
+def _shared_times_ms(responses: list[mne.Evoked], last_interval_ms: float) -> Floats:
+    start_ms = max(_SHOWN_MS[0], *(1000 * evoked.times[0] for evoked in responses))
+    stop_ms = max(_SHOWN_MS[1], last_interval_ms + 20)
+    stop_ms = min(stop_ms, *(1000 * evoked.times[-1] for evoked in responses))
+    return np.arange(round(start_ms), round(stop_ms) + 1.0)
+
+
+def _resampled(evoked: mne.Evoked, channels: list[str], times_ms: Floats) -> Floats:
+    rows = {name.casefold(): row for name, row in zip(evoked.ch_names, evoked.data, strict=True)}
+    own_ms = 1000 * evoked.times
+    values = np.array([np.interp(times_ms, own_ms, rows[name.casefold()]) for name in channels])
+    if not np.isfinite(values).all():
+        raise AnalysisError("An EEG response has missing values. Interpolate them first.")
+    return 1e6 * values

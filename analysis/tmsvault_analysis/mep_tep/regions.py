@@ -1,0 +1,64 @@
+"""The regions whose EEG is set against the MEPs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tmsvault_analysis.electrodes import NAMED_SETS, as_recorded, named_set
+from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.mep_tep.clusters import cluster_channels
+from tmsvault_analysis.mep_tep.series import Series, Signal
+from tmsvault_analysis.report import Report
+from tmsvault_schemas.parameters.mep_tep import MepTepParameters
+
+LOCAL = "local"
+CLUSTERED_UNTIL_MS = 300.0
+# The five of Biabani et al.
+_REGIONS: dict[str, Sequence[str]] = {
+    "left M1": NAMED_SETS["left M1"],
+    "right M1": NAMED_SETS["right M1"],
+    "frontal": ("Fpz", "Fp1", "Fp2", "AF3", "AF4"),
+    "central": ("Cz", "FC1", "FC2", "CP1", "CP2", "C1", "C2", "CPz"),
+    "occipital": ("POz", "O1", "O2", "P1", "P2", "Pz", "PO3", "PO4", "Oz"),
+}
+
+
+def with_regions(
+    signal: Signal, series: Series, parameters: MepTepParameters, report: Report
+) -> Signal:
+    """The signal with its named regions and its clusters."""
+    regions = {LOCAL: _local(signal, series, parameters)}
+    if parameters.regions is None:
+        regions |= _default_regions(signal.channels, regions[LOCAL], report)
+    elif any(name == LOCAL or "cluster " in name for name in parameters.regions):
+        raise AnalysisError('The names "local" and "cluster N" are taken. Rename it in regions.')
+    else:
+        regions |= {n: as_recorded(own, signal.channels) for n, own in parameters.regions.items()}
+    measured = (signal.times_ms >= signal.first_ms) & (signal.times_ms <= CLUSTERED_UNTIL_MS)
+    found = cluster_channels(signal.eeg_uv.mean(axis=0)[:, measured], parameters.clustering)
+    clusters = [[signal.channels[index] for index in members] for members in found]
+    # The cluster that holds most of the local region comes first.
+    clusters.sort(key=lambda members: -len(set(members) & set(regions[LOCAL])))
+    named = {f"cluster {number}": members for number, members in enumerate(clusters, 1)}
+    return replace(signal, regions=regions, clusters=named)
+
+
+def _local(signal: Signal, series: Series, parameters: MepTepParameters) -> list[str]:
+    if parameters.electrodes:
+        return as_recorded(parameters.electrodes, signal.channels)
+    if series.hemisphere not in ("left", "right"):
+        raise AnalysisError(
+            f"{series.name}: it is not known which M1 got the test pulse. Give the condition a "
+            "hemisphere, or set electrodes."
+        )
+    return named_set(f"{series.hemisphere} M1", signal.channels)
+
+
+def _default_regions(channels: list[str], local: list[str], report: Report) -> dict[str, list[str]]:
+    spelled, regions = {name.casefold(): name for name in channels}, {}
+    for name, members in _REGIONS.items():
+        found = [spelled[member.casefold()] for member in members if member.casefold() in spelled]
+        if not found:
+            report.warn(f"The {name} region is not tested: none of {', '.join(members)} is there.")
+        elif set(found) != set(local):
+            regions[name] = found
+    return regions
