@@ -1,0 +1,1 @@
+"""Group statistics on arrays and tables. They know nothing of TMS."""
