@@ -1,0 +1,137 @@
+"""The maps of a study."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from tmsvault_analysis.errors import NotApplicable
+from tmsvault_analysis.mapping.columns import (
+    PAIR_COLUMNS,
+    PLACE_COLUMNS,
+    SITE_COLUMNS,
+    VALUE_COLUMNS,
+)
+from tmsvault_analysis.mapping.decay_report import report_decay
+from tmsvault_analysis.mapping.figures import add_maps, add_unpaired_maps
+from tmsvault_analysis.mapping.layout import grid_layout
+from tmsvault_analysis.mapping.methods import mapping_methods
+from tmsvault_analysis.mapping.motor_map import XYZ
+from tmsvault_analysis.mapping.motor_report import MOTOR_MAP_COLUMNS
+from tmsvault_analysis.mapping.site_tests import report_correlations, report_site_tests
+from tmsvault_analysis.mapping.sites import SHAM
+from tmsvault_analysis.mapping.spatial_model import report_spatial_model
+from tmsvault_analysis.report import Report
+from tmsvault_analysis.tables import Column
+from tmsvault_schemas.facts import SessionFacts
+from tmsvault_schemas.parameters.mapping import MappingParameters
+
+SESSION_TABLES = ("sites", "pairs", "motor_maps")
+_PERSON = {"person": Column("The participant")}
+_MEAN_COLUMNS = {
+    **PLACE_COLUMNS,
+    "n_people": Column("People with the site"),
+    **VALUE_COLUMNS,
+    **{f"{name}_sem": Column("Its standard error", c.unit) for name, c in VALUE_COLUMNS.items()},
+}
+
+SessionTables = tuple[SessionFacts, Mapping[str, pd.DataFrame]]
+
+
+def report_group(
+    sessions: Sequence[SessionTables], parameters: MappingParameters, report: Report
+) -> None:
+    """Gather and test each session's ``SESSION_TABLES``. A person counts once."""
+    if not sessions:
+        raise NotApplicable("No session has a map.")
+    sites, pairs, motor_maps = (_gathered(sessions, name) for name in SESSION_TABLES)
+    if motor_maps is not None:
+        columns = {**_PERSON, "session": Column("The session"), **MOTOR_MAP_COLUMNS}
+        report.table("motor_maps", motor_maps, columns)
+    if sites is not None:
+        _report_grid(sites, pairs, parameters, report)
+    report.methods = mapping_methods(sites, parameters, report.tables)
+
+
+def _gathered(sessions: Sequence[SessionTables], name: str) -> pd.DataFrame | None:
+    tables = [
+        own[name].assign(person=facts.participant, session=facts.session)
+        for facts, own in sessions
+        if name in own
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _report_grid(
+    sites: pd.DataFrame, pairs: pd.DataFrame | None, parameters: MappingParameters, report: Report
+) -> None:
+    _warn_of_differences(sites, report)
+    sites = _per_person(sites, ["site"], list(VALUE_COLUMNS))
+    layout = grid_layout(set(sites.site) - {SHAM}, parameters.grid)
+    sites[["area", "position"]] = [layout.get(site, (None, None)) for site in sites.site]
+    means, is_group = _means(sites), sites.person.nunique() > 1
+    report.table("sites", sites, {**_PERSON, **SITE_COLUMNS})
+    report.table("site_means", means, _MEAN_COLUMNS)
+    add_maps(report, means)
+    report_correlations(sites, report)
+    if is_group:
+        report_site_tests(sites, report)
+    else:
+        report.warn("ANOVAs and the mixed model need two people.")
+    if pairs is None:
+        return
+    pairs = _per_person(pairs, ["variant", "reference_site", "site"], ["distance_mm", "rqs"])
+    report.table("pairs", pairs, {**_PERSON, **PAIR_COLUMNS})
+    add_unpaired_maps(report, means, pairs)
+    report_decay(pairs, parameters, report, prefix="group_")
+    if is_group and "decay" in report.tables:
+        report_spatial_model(pairs, sites, parameters.smoothness, report)
+
+
+def _per_person(table: pd.DataFrame, cell: list[str], values: list[str]) -> pd.DataFrame:
+    key = ["person", *cell]
+    table = table.astype(dict.fromkeys(values, float))
+    means = table.groupby(key)[values].transform("mean")
+    return table.assign(**means).drop_duplicates(key).reset_index(drop=True)
+
+
+def _means(sites: pd.DataFrame) -> pd.DataFrame:
+    """Positions are averaged in the space that most sites have."""
+    placed = sites.dropna(subset=XYZ)
+    usual = placed[["basis", "space"]].value_counts().index[0] if len(placed) else (None, None)
+    placed = placed[(placed.basis == usual[0]) & (placed.space == usual[1])]
+    grouped = sites.groupby("site")
+    parts = [
+        grouped[["area", "position"]].first(),
+        placed.groupby("site")[XYZ].mean(),
+        grouped.size().rename("n_people"),
+        grouped[list(VALUE_COLUMNS)].mean(),
+        grouped[list(VALUE_COLUMNS)].sem().add_suffix("_sem"),
+    ]
+    return pd.concat(parts, axis=1).reset_index().assign(basis=usual[0], space=usual[1])
+
+
+def _warn_of_differences(sites: pd.DataFrame, report: Report) -> None:
+    if repeated := sorted(set(sites.person[sites.duplicated(["person", "site"])])):
+        report.warn(
+            f"The sessions of {', '.join(repeated)} are averaged, so that a person counts once. "
+            "To tell occasions apart, use compare."
+        )
+    if sites.dropna(subset=XYZ).basis.nunique() > 1:
+        report.warn(
+            "Some people's distances are between poses and others' between targets, which lie "
+            "deeper and closer together. Set positions."
+        )
+    if len(muscles := sorted(set(sites.muscle.dropna()))) > 1:
+        report.warn(f"MEPs are of different muscles: {', '.join(muscles)}. Set muscle.")
+    for quantity in ("rqs", "mep_uv"):
+        known = sites.dropna(subset=quantity).groupby("site").person.agg(set)
+        lacking = [
+            f"{s} in {', '.join(sorted(set(sites.person) - own))}"
+            for s, own in known.items()
+            if set(sites.person) - own
+        ]
+        if lacking:
+            report.warn(
+                f"There is no {quantity} of {'; '.join(lacking)}. The ANOVA leaves out whoever "
+                "lacks a real site; the other tests use all that there is."
+            )

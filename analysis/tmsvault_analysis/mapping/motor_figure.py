@@ -1,0 +1,57 @@
+"""The figure of motor maps."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from tmsvault_analysis.mapping.motor_map import XYZ, MotorMap
+from tmsvault_analysis.panels import panel_grid
+from tmsvault_analysis.report import Report
+
+
+def add_motor_maps(report: Report, maps: Mapping[str, MotorMap], response_uv: float) -> None:
+    """One panel per muscle and hemisphere."""
+    figure, panels = panel_grid(len(maps), (4.6, 4.2), columns=3, margin_in=0)
+    for axes, (title, found) in zip(panels, maps.items(), strict=True):
+        _draw(figure, axes, found, response_uv)
+        area = f": {found.area_mm2:.0f} mm²" if np.isfinite(found.area_mm2) else ""
+        axes.set_title(title + area, size=9)
+    caption = (
+        "Mean MEP at each stimulated place (dots), interpolated in the plane that fits them best. "
+        f"The white line is at {response_uv:g} µV."
+    )
+    report.figure("motor_map", figure, caption)
+
+
+def _draw(figure: Figure, axes: Axes, found: MotorMap, response_uv: float) -> None:
+    amplitudes = found.sites.amplitude_uv.to_numpy()
+    norm = LogNorm(response_uv / 10, max(amplitudes.max(), 2 * response_uv), clip=True)
+    points = found.plane.project(found.sites[XYZ].to_numpy())
+    if found.surface_uv:
+        x, y, surface = found.surface_uv
+        axes.imshow(surface, norm=norm, origin="lower", extent=(x.min(), x.max(), y.min(), y.max()))
+        if np.nanmin(surface) < response_uv < np.nanmax(surface):
+            axes.contour(x, y, surface, [response_uv], colors="white", linewidths=1)
+    dots = axes.scatter(*points.T, c=amplitudes, norm=norm, s=12, ec="0.7", lw=0.4, zorder=2)
+    marks = {
+        "Hotspot": (found.hotspot_mm, "*"),
+        "Centre of gravity": (found.centre_of_gravity_mm, "P"),
+    }
+    if np.isfinite(found.hotspot_mm).all():
+        for (label, (position, marker)), colour in zip(
+            marks.items(), ("#D55E00", "w"), strict=True
+        ):
+            style = {"ms": 10, "mfc": colour, "mec": "black", "label": label}
+            axes.plot(*found.plane.project(position), marker, **style)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+    axes.use_sticky_edges = False
+    axes.autoscale()
+    across, along = (f"Along {name} (mm from the middle)" for name in found.plane.names)
+    axes.set(xlabel=across, ylabel=along)
+    axes.set_aspect("equal", adjustable="datalim")
+    bar = figure.colorbar(dots, ax=axes, label="MEP (µV)", format=StrMethodFormatter("{x:g}"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())

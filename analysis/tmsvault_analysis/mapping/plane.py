@@ -1,0 +1,43 @@
+"""The plane that fits a patch of sites, in which maps are drawn and areas measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tmsvault_analysis.statistics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Its origin is the sites' mean."""
+
+    origin_mm: Floats
+    axes: Floats
+    """2 × 3, orthonormal."""
+    names: tuple[str, str]
+    """The coordinate axis that each runs along."""
+
+    @classmethod
+    def through(cls, positions_mm: Floats) -> "Plane":
+        """The plane of least squares, turned to follow two of the space's own axes."""
+        origin = positions_mm.mean(axis=0)
+        centred = positions_mm - origin
+        normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
+        kept = np.delete(np.arange(3), np.argmax(np.abs(normal)))
+        first, second = np.eye(3)[kept] - np.outer(normal[kept], normal)
+        first /= np.linalg.norm(first)
+        second -= (second @ first) * first
+        axes = np.array([first, second / np.linalg.norm(second)])
+        return cls(origin, axes, ("xyz"[kept[0]], "xyz"[kept[1]]))
+
+    def project(self, positions_mm: Floats) -> Floats:
+        """Points × 2."""
+        return (positions_mm - self.origin_mm) @ self.axes.T
+
+
+def pixel_grid(points_mm: Floats, margin_mm: float, count: int) -> tuple[Floats, Floats]:
+    """The x and y of ``count`` × ``count`` pixels that cover some points of a plane."""
+    low, high = points_mm.min(axis=0) - margin_mm, points_mm.max(axis=0) + margin_mm
+    centres = low + np.outer((np.arange(count) + 0.5) / count, high - low)
+    x, y = np.meshgrid(centres[:, 0], centres[:, 1])
+    return x, y
