@@ -1,0 +1,1 @@
+"""Conditions and groups compared, on a measure or on TEP time courses."""

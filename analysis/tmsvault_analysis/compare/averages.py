@@ -1,0 +1,133 @@
+"""People's TEPs on common times and channels, as the signals that are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from tmsvault_analysis.cleaning.gaps import Gap
+from tmsvault_analysis.electrodes import as_recorded, head_positions_mm, local_site
+from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.report import Report
+from tmsvault_analysis.rqs.trials import on_milliseconds, usable_times_ms
+from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_schemas.parameters.compare import CompareParameters
+
+_UNEQUAL_COUNTS = 1.5
+
+
+@dataclass(frozen=True)
+class Average:
+    """One condition's TEP in one session."""
+
+    session: SessionInput
+    condition: str
+    evoked: mne.Evoked
+    gaps_ms: Sequence[Gap] = ()
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Observations three times over, with an array in µV as each ``value``."""
+
+    times_ms: Floats
+    channels: list[str]
+    local: pd.DataFrame
+    gmfp: pd.DataFrame
+    scalp: pd.DataFrame
+    """Times × channels."""
+    info: mne.Info
+
+
+def common_signals(rows: pd.DataFrame, parameters: CompareParameters, report: Report) -> Signals:
+    """``rows`` has an ``Average`` in the column ``average``."""
+    rows, times_ms = _in_window(rows, parameters.window_ms, report)
+    channels = _common_channels(rows.average, report)
+    scalp, local = [], []
+    for average in rows.average:
+        names = average.evoked.ch_names
+        values = 1e6 * on_milliseconds(average.evoked.data, average.evoked.times, times_ms)
+        scalp.append(values[[names.index(name) for name in as_recorded(channels, names)]].T)
+        if not np.isfinite(scalp[-1]).all():
+            raise AnalysisError(
+                f'"{average.condition}" of {average.session.name} has missing values.'
+            )
+        picks = [names.index(name) for name in _electrodes(average, parameters, report)]
+        local.append(values[picks].mean(axis=0) if picks else None)
+    counts = rows.average.map(lambda average: average.evoked.nave).groupby(rows.condition).mean()
+    if counts.max() > _UNEQUAL_COUNTS * counts.min():
+        report.warn(
+            f"Conditions average {counts.min():.0f} to {counts.max():.0f} trials. Fewer trials "
+            "leave more noise, which alone raises the GMFP."
+        )
+    gmfp = [values.std(axis=1) for values in scalp]
+    tables = (
+        rows.assign(value=pd.Series(x, rows.index, dtype=object)) for x in (local, gmfp, scalp)
+    )
+    return Signals(times_ms, channels, *tables, info=rows.average.iloc[0].evoked.info)
+
+
+def _in_window(
+    rows: pd.DataFrame, window_ms: tuple[float, float], report: Report
+) -> tuple[pd.DataFrame, Floats]:
+    spans, reason = {}, ""
+    for index, average in rows.average.items():
+        try:
+            spans[index] = usable_times_ms(average.evoked.times, window_ms, average.gaps_ms, 10)
+        except AnalysisError as error:
+            reason = str(error)
+            report.warn(f'"{average.condition}" is left out. {reason}')
+    if not spans:
+        raise AnalysisError(reason)
+    start, stop = max(span[0] for span in spans.values()), min(span[-1] for span in spans.values())
+    if stop <= start:
+        raise AnalysisError("The TEPs have no times in common. Give them the same epoch.")
+    if start - window_ms[0] >= 1 or window_ms[1] - stop >= 1:
+        report.warn(f"The window is {start:g} to {stop:g} ms, where every TEP has data.")
+    return rows.loc[list(spans)], np.arange(start, stop + 1)
+
+
+def _common_channels(averages: pd.Series, report: Report) -> list[str]:
+    infos = [average.evoked.info for average in averages]
+    good = [[info["ch_names"][i] for i in mne.pick_types(info, eeg=True)] for info in infos]
+    folded = [{name.lower() for name in names} for names in good]
+    shared = set.intersection(*folded)
+    if not shared:
+        raise AnalysisError("The TEPs have no good EEG channel in common. Choose conditions.")
+    if others := sorted({name for names in good for name in names if name.lower() not in shared}):
+        report.warn(f"The GMFP and clusters leave out {', '.join(others)}, which not everyone has.")
+    return [name for name in good[0] if name.lower() in shared]
+
+
+def _electrodes(average: Average, parameters: CompareParameters, report: Report) -> list[str]:
+    info, facts = average.evoked.info, average.session.facts.conditions[average.condition]
+    try:
+        if parameters.electrodes:
+            good = [name for name in info["ch_names"] if name not in info["bads"]]
+            return as_recorded(parameters.electrodes, good)
+        n, sham = parameters.n_electrodes, "target" if facts.target else "vertex"
+        return local_site(average.session, average.condition, info, n, sham).electrodes
+    except AnalysisError as error:
+        report.warn(f'"{average.condition}" has no local TEP in some or all people. {error}')
+        return []
+
+
+def channel_neighbours(signals: Signals) -> tuple[list[int], "sparse.sparray"]:
+    """The channels that have a position, from front to back, and which of them are neighbours."""
+    known = head_positions_mm(signals.info)
+    placed = sorted((n for n in signals.channels if n in known), key=lambda n: -known[n][1])
+    if len(placed) < 4:
+        raise AnalysisError("It needs four channels with a position or a 10-05 name.")
+    with mne.use_log_level("error"):
+        info = mne.create_info(placed, 1000.0, "eeg")
+        positions_m = {name: known[name] / 1000 for name in placed}
+        info.set_montage(mne.channels.make_dig_montage(positions_m, coord_frame="head"))
+        try:
+            neighbours = mne.channels.find_ch_adjacency(info, "eeg")[0]
+        except ValueError as error:
+            raise AnalysisError(f"The channels' neighbours cannot be found: {error}") from None
+    return [signals.channels.index(name) for name in placed], neighbours
