@@ -24,16 +24,28 @@ def unit_directions(positions_mm: Floats) -> Floats:
     return np.asarray(offsets / np.linalg.norm(offsets, axis=1, keepdims=True))
 
 
-def source_covariance(directions: Floats) -> Floats:
-    """L·Lᵀ for radial dipoles all over the cortex, in closed form, with 1 on its diagonal."""
+def source_covariance(directions: Floats, radius: float = _SOURCES) -> Floats:
+    """L·Lᵀ for radial dipoles all over one shell, in closed form, with 1 on its diagonal."""
     n = np.arange(1.0, _TERMS + 1)
     xi, inner, outer = _SKULL_CONDUCTIVITY, _INNER_SKULL ** (2 * n + 1), _OUTER_SKULL ** (2 * n + 1)
     shells = ((n + 1) * xi + n) * (n * xi / (n + 1) + 1 + (1 - xi) * (inner - outer))
     shells -= n * (1 - xi) ** 2 * inner / outer
-    gains = _SOURCES ** (n - 1) * (2 * n + 1) ** 3 / (shells * (n + 1))
+    gains = radius ** (n - 1) * (2 * n + 1) ** 3 / (shells * (n + 1))
     power = np.concatenate([[0], gains**2 / (2 * n + 1)])
     cosines = np.clip(directions @ directions.T, -1, 1)
     return np.asarray(legendre.legval(cosines, power / power.sum()))
+
+
+def brain_covariance(directions: Floats) -> Floats:
+    """The same for sources on the crowns of gyri and deeper down."""
+    return (source_covariance(directions) + 2 * source_covariance(directions, 0.7)) / 3
+
+
+def interpolation(directions: Floats, known: NDArray[np.bool_]) -> Floats:
+    """The other electrodes' most likely values from the known ones', whatever the reference."""
+    covariance = brain_covariance(directions) + 10
+    among_known = covariance[np.ix_(known, known)] + 0.005 * np.eye(known.sum())
+    return np.linalg.solve(among_known, covariance[np.ix_(known, ~known)]).T
 
 
 def average_reference(n_channels: int) -> Floats:

@@ -1,93 +1,105 @@
-"""Cut trials from a recording, without ever resampling across a pulse."""
+"""The trials of the conditions that are cleaned together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import cached_property
 
+import mne
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import resample_poly
 
-from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.inputs import SessionInput
-from tmsvault_schemas.parameters.preprocess import PreprocessParameters
+from tmsvault_analysis.cleaning.gaps import Gap, fill_gaps, in_gaps
+from tmsvault_analysis.cleaning.sphere import Floats, unit_directions
+from tmsvault_analysis.electrodes import head_positions_mm
 
 RATE_HZ = 1000.0
-Floats = NDArray[np.float64]
+RINGING_MS = 6.0
+"""An amplifier has settled by then, so that the rest of a gap shows the artifacts' maps."""
+Samples = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Group:
+    """One condition's trials."""
+
+    name: str
+    rows: slice
+    gaps_ms: list[Gap]
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Trials × channels × times in volts, at 1 kHz, with their pulses cut out and bridged."""
+    """Trials × channels × times in µV, at 1 kHz, in the order of their conditions.
 
-    data: Floats
+    Cleaning changes ``data`` in place. Until the gaps are filled, each holds zeros up to
+    ``RINGING_MS`` after its last pulse, and from there on what was recorded.
+    """
+
+    data: Samples
     times_ms: Floats
-    channels: list[str]
-    pulses: list[int]
-    gaps_ms: list[list[tuple[float, float]]]
-    """For each trial."""
+    info: mne.Info
+    pulses: NDArray[np.int64]
+    groups: list[Group]
+    cut_ms: tuple[float, float]
     line_frequency_hz: float | None
+    missing: Mask
+    """Trials × channels that held values which are not numbers, and now hold zeros."""
 
+    @property
+    def channels(self) -> list[str]:
+        """The channels' names."""
+        return list(self.info["ch_names"])
 
-def fill_gap(trial: Floats, times_ms: Floats, gap_ms: tuple[float, float]) -> None:
-    """Replace a stretch by the cubic through the 3 ms on either side of it."""
-    start, stop = gap_ms
-    inside = (times_ms >= start) & (times_ms <= stop)
-    beside = (times_ms >= start - 3) & (times_ms <= stop + 3) & ~inside
-    powers = np.vander((times_ms - start) / (stop - start), 4)
-    trial[:, inside] = trial[:, beside] @ (powers[inside] @ np.linalg.pinv(powers[beside])).T
+    @cached_property
+    def directions(self) -> Floats:
+        """Each electrode on the unit sphere, or NaN where its position is unknown."""
+        positions = head_positions_mm(self.info)
+        directions = np.full((len(self.channels), 3), np.nan)
+        if positions:
+            placed = [name in positions for name in self.channels]
+            directions[placed] = unit_directions(np.array(list(positions.values())))
+        return directions
 
+    @property
+    def placed(self) -> Mask:
+        """Which channels have a position."""
+        return np.asarray(np.isfinite(self.directions[:, 0]))
 
-def pulse_gaps(
-    offsets_ms: Sequence[float], cut_ms: tuple[float, float]
-) -> list[tuple[float, float]]:
-    """The stretches to cut for one delivery. Those that nearly touch become one."""
-    gaps: list[tuple[float, float]] = []
-    for offset in offsets_ms:
-        start = offset + cut_ms[0]
-        if gaps and start <= gaps[-1][1] + 6:
-            start = gaps.pop()[0]
-        gaps.append((start, offset + cut_ms[1]))
-    return gaps
+    @property
+    def before(self) -> slice:
+        """Up to 700 ms before any condition's first pulse."""
+        stop = self.index(min(group.gaps_ms[0][0] for group in self.groups))
+        return slice(max(0, stop - 700), stop)
 
+    def index(self, time_ms: float) -> int:
+        """The first sample at or after a time."""
+        return int(np.searchsorted(self.times_ms, round(time_ms, 6)))
 
-def cut_trials(
-    session: SessionInput, conditions: Sequence[str], parameters: PreprocessParameters
-) -> Trials:
-    """The trials of some conditions that have a whole epoch to themselves."""
-    times_ms = np.arange(round(parameters.epoch_ms[0]), round(parameters.epoch_ms[1]) + 1.0)
-    data, pulses, gaps, layouts = [], [], [], set()
-    for recording in session.recordings:
-        facts = recording.facts
-        picks = [index for index, channel in enumerate(facts.channels) if channel.type == "eeg"]
-        ratio = Fraction(RATE_HZ / facts.sampling_rate_hz).limit_denominator(2000)
-        # A whole number of resampling periods before the pulse keeps time zero on a sample.
-        periods = -(-round(-times_ms[0]) // ratio.numerator)
-        before, after = periods * ratio.denominator, int(np.ceil(times_ms[-1] / ratio)) + 1
-        raw_times_ms = np.arange(-before, after) * 1000 / facts.sampling_rate_hz
-        first = periods * ratio.numerator + round(times_ms[0])
-        samples = np.array(list(facts.pulse_samples.values()))
-        for pulse, sample in facts.pulse_samples.items():
-            condition = session.facts.conditions[session.facts.pulses[pulse]]
-            start, stop = recording.segment_around(sample)
-            alone = np.sum((samples >= sample - before) & (samples < sample + after)) == 1
-            whole = start <= sample - before and sample + after <= stop
-            if condition.name not in conditions or not (alone and whole):
-                continue
-            trial = recording.read(sample - before, sample + after)[picks]
-            gaps.append(pulse_gaps(condition.offsets_ms, parameters.cut_ms))
-            for gap in gaps[-1]:
-                fill_gap(trial, raw_times_ms, gap)
-            trial = resample_poly(trial, ratio.numerator, ratio.denominator, 1, padtype="line")
-            data.append(trial[:, first : first + len(times_ms)])
-            pulses.append(pulse)
-            layouts.add(tuple(facts.channels[index].name for index in picks))
-    if len(layouts) > 1:
-        raise AnalysisError("The recordings have different EEG channels. Set together=condition.")
-    if len(pulses) < 10:
-        raise AnalysisError(
-            f"{', '.join(conditions)}: {len(pulses)} pulses have a whole epoch with no other "
-            "pulse in it, and cleaning needs 10. Shorten epoch_ms, or set together=session."
-        )
-    line_hz = session.recordings[0].facts.line_frequency_hz
-    return Trials(np.array(data), times_ms, list(layouts.pop()), pulses, gaps, line_hz)
+    def away_from_pulses(self, after_ms: float) -> Mask:
+        """The times outside every condition's gaps, and the given time after them."""
+        gaps = [(start, stop + after_ms) for g in self.groups for start, stop in g.gaps_ms]
+        return ~in_gaps(self.times_ms, gaps)
+
+    def chunks(self) -> Iterator[tuple[Group, slice]]:
+        """A few trials of one condition at a time, which keeps temporary arrays small."""
+        for group in self.groups:
+            for start in range(group.rows.start, group.rows.stop, 8):
+                yield group, slice(start, min(start + 8, group.rows.stop))
+
+    def average(self, group: Group, kept: Mask) -> Floats:
+        """The mean of a condition's kept trials; zeros if there are none."""
+        weights = kept[group.rows].astype(np.float32) / max(1, int(kept[group.rows].sum()))
+        return np.tensordot(weights, self.data[group.rows], 1).astype(float)
+
+    def fill(self) -> None:
+        """Interpolate over the gaps."""
+        for group in self.groups:
+            fill_gaps(self.data[group.rows], self.times_ms, group.gaps_ms)
+
+    def subtract_baseline(self) -> None:
+        """Zero the mean of the 195 ms before each condition's first gap."""
+        for group in self.groups:
+            stop = self.index(group.gaps_ms[0][0])
+            own = self.data[group.rows]
+            own -= own[:, :, max(0, stop - 195) : stop].mean(axis=2, keepdims=True)

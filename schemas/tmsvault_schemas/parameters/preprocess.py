@@ -1,18 +1,18 @@
 """Parameters of ``preprocess``."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from tmsvault_schemas.base import Strict
+from tmsvault_schemas.base import Label, Strict
 from tmsvault_schemas.parameters.window import Window
 
 
 class PreprocessParameters(Strict):
     """How TMS-EEG is cleaned."""
 
-    recipe: Literal["two-ica"] = "two-ica"
-    """The cleaning method."""
+    recipe: Literal["auto", "two-ica", "sound"] = "auto"
+    """The cleaning method: our own, two rounds of ICA, or SOUND and SSP-SIR."""
     together: Literal["condition", "target", "session"] = "target"
     """Which conditions share one cleaning, so that it cannot make them differ."""
     epoch_ms: Window = (-1000.0, 1000.0)
@@ -20,8 +20,52 @@ class PreprocessParameters(Strict):
     cut_ms: Window = (-5.0, 15.0)
     """The stretch that is cut out around each pulse, and filled by interpolation."""
     band_hz: Window = (1.0, 80.0)
-    """The pass band."""
+    """The pass band. A lower edge of 0 means no high-pass."""
     components: int = Field(30, ge=2, le=256)
     """The most components in one round of ICA."""
+    decay_fit: bool = False
+    """In two-ica and sound, subtract two exponentials from each trial of each channel."""
+    bad_channels: list[Label] = Field(default_factory=list)
+    """Channels to drop wherever they were recorded, besides those that are found bad."""
+    max_coil_distance_mm: float | None = Field(None, gt=0)
+    """Exclude trials whose coil was further than this from its target, or was not tracked."""
+    max_coil_angle_deg: float | None = Field(None, gt=0)
+    """Exclude trials whose coil was turned further than this, or was not tracked."""
+    exclude_muscle_activity: bool = False
+    """Exclude trials that mep rejects in any muscle."""
+    max_emg_background_uv: float | None = Field(None, gt=0)
+    """Exclude trials with more EMG than this before the pulse (RMS), in any muscle."""
+    suppress_sensory: bool = False
+    """Suppress sensory potentials by SSP-SIR, with the topographies of a control condition."""
+    sensory_control: Label | None = None
+    """That condition. By default the session's only control, or else its only sham."""
+    sensory_rule: Literal["singular-values", "variance"] = "singular-values"
+    """Whether the share is of the squared sum of singular values (Biabani), or of variance."""
+    sensory_share: float = Field(0.9, gt=0, lt=1)
+    """How much of the control's response the removed topographies account for."""
     seed: int = Field(0, ge=0, lt=2**32)
-    """Seeds ICA."""
+    """Seeds ICA and SOUND."""
+
+    @property
+    def limits_coil(self) -> bool:
+        """Whether trials are excluded by their poses."""
+        return self.max_coil_distance_mm is not None or self.max_coil_angle_deg is not None
+
+    @property
+    def limits_muscle(self) -> bool:
+        """Whether trials are excluded by their EMG."""
+        return self.exclude_muscle_activity or self.max_emg_background_uv is not None
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if not (-10_000 <= self.epoch_ms[0] <= -200 and 300 <= self.epoch_ms[1] <= 10_000):
+            raise ValueError("epoch_ms must cover -200 to 300, and lie within -10000 to 10000")
+        if not (-50 <= self.cut_ms[0] < 0 and 2 <= self.cut_ms[1] <= 100):
+            raise ValueError("cut_ms must start from -50 to under 0, and end from 2 to 100")
+        if not (0 <= self.band_hz[0] <= 10 and 20 <= self.band_hz[1] <= 200):
+            raise ValueError("band_hz must start from 0 to 10, and end from 20 to 200")
+        if self.decay_fit and self.recipe == "auto":
+            raise ValueError("decay_fit is for two-ica and sound: auto models decays by itself")
+        if self.sensory_control and not self.suppress_sensory:
+            raise ValueError("sensory_control needs suppress_sensory=true")
+        return self

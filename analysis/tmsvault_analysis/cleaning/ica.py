@@ -1,0 +1,126 @@
+"""One round of ICA: decompose, let a rule judge each component, and subtract."""
+
+import warnings
+from collections.abc import Callable, Set
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.cleaning.state import (
+    Cleaning,
+    Component,
+    Finding,
+    power_spectra,
+    spread_over,
+)
+from tmsvault_analysis.cleaning.trials import Mask, Samples, Trials
+from tmsvault_schemas.parameters.preprocess import PreprocessParameters
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What a rule may know of a component. Sizes are those at its largest channel."""
+
+    map: Floats
+    """Over the good channels."""
+    course_uv: Floats
+    power: Floats
+    rms_uv: float
+    peak_uv: float
+    kurtosis: float
+
+
+Rule = Callable[[Cleaning, Candidate], tuple[str, Finding]]
+"""Gives a component's label, and whether it goes."""
+
+
+@dataclass(frozen=True)
+class Round:
+    """How a round is fitted."""
+
+    stage: str
+    rule: Rule
+    n_samples: int = 60_000
+    iterations: int = 150
+    without_average: bool = False
+    """Fit on what differs between trials, so that the evoked response cannot be a component."""
+
+
+def remove_components(cleaning: Cleaning, how: Round, parameters: PreprocessParameters) -> None:
+    """Take one round."""
+    good = cleaning.good
+    samples = _samples(cleaning, how)
+    unmixing = _unmixing(samples[good], how, parameters)
+    filters = np.zeros((len(unmixing), len(good)), np.float32)
+    filters[:, good] = unmixing
+    sources = filters @ samples
+    # By regression, which also gives a map's weight at channels that a person may bring back.
+    maps = samples @ sources.T / np.sum(sources**2, axis=1)
+    centred = maps[good] - maps[good].mean(axis=0)
+    scales = centred[np.abs(centred).argmax(axis=0), np.arange(len(filters))]
+    order = np.argsort(-np.sum(centred**2, axis=0))
+    maps, filters = (maps / scales)[:, order], (filters * scales[:, None])[order]
+    numbers = _judge(cleaning, how, maps, filters, filters @ samples)
+
+    def subtract(trials: Trials, removed: Set[int]) -> None:
+        chosen = [number in removed for number in numbers]
+        if any(chosen):
+            for trial in trials.data:
+                trial -= maps[:, chosen] @ (filters[chosen] @ trial)
+
+    cleaning.take(subtract)
+
+
+def _samples(cleaning: Cleaning, how: Round) -> Samples:
+    """Channels × samples of the kept trials, evenly thinned out."""
+    trials, kept = cleaning.trials, cleaning.kept
+    usable: Mask = trials.away_from_pulses(0)
+    stride = max(1, round(kept.sum() * usable.sum() / how.n_samples))
+    pieces = []
+    for group in trials.groups:
+        average = trials.average(group, kept).astype(np.float32) * how.without_average
+        for row in np.flatnonzero(kept[group.rows]) + group.rows.start:
+            times = np.flatnonzero(usable)[row % stride :: stride]
+            pieces.append(trials.data[row][:, times] - average[:, times])
+    samples = np.concatenate(pieces, axis=1)
+    return np.asarray(samples - samples.mean(axis=1, keepdims=True))
+
+
+def _unmixing(samples: Samples, how: Round, parameters: PreprocessParameters) -> Floats:
+    from sklearn.decomposition import fastica
+    from sklearn.exceptions import ConvergenceWarning
+
+    centred = (samples - samples.mean(axis=0)).astype(float)
+    variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
+    count = min(parameters.components, int(np.sum(variances > 1e-9 * variances[-1])))
+    whitener = (axes / np.sqrt(np.maximum(variances, 1e-30)))[:, ::-1][:, :count].T
+    if count < 2:
+        return np.asarray(whitener)
+    with warnings.catch_warnings():
+        # Near-Gaussian background components never settle; the artifacts' do, and early.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        white = (whitener @ centred).astype(np.float32).T
+        rotation = fastica(
+            white, whiten=False, max_iter=how.iterations, random_state=parameters.seed
+        )[1]
+    return np.asarray(rotation @ whitener)
+
+
+def _judge(
+    cleaning: Cleaning, how: Round, maps: Samples, filters: Samples, sources: Samples
+) -> list[int]:
+    trials, kept, good = cleaning.trials, cleaning.kept, cleaning.good
+    average = np.tensordot(kept.astype(np.float32) / kept.sum(), trials.data, 1)
+    courses = filters @ average
+    powers = power_spectra(np.array([filters @ trials.data[row] for row in spread_over(kept, 40)]))
+    sizes, peaks = sources.std(axis=1), np.quantile(np.abs(sources), 0.999, axis=1)
+    kurtoses = stats.kurtosis(sources, axis=1)
+    numbers = []
+    for index, weights in enumerate((maps - maps[good].mean(axis=0)).T.astype(float)):
+        course, power = courses[index].astype(float), powers[index]
+        shape = (float(sizes[index]), float(peaks[index]), float(kurtoses[index]))
+        label, finding = how.rule(cleaning, Candidate(weights[good], course, power, *shape))
+        numbers.append(cleaning.add(Component(how.stage, label, finding, weights, course, power)))
+    return numbers

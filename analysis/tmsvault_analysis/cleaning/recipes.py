@@ -1,0 +1,60 @@
+"""The three recipes, each a short list of steps."""
+
+from collections.abc import Callable
+from functools import partial
+
+from tmsvault_analysis.cleaning import rules
+from tmsvault_analysis.cleaning.decay_fit import subtract_decays
+from tmsvault_analysis.cleaning.filters import band_pass, subtract_mains
+from tmsvault_analysis.cleaning.ica import Round, remove_components
+from tmsvault_analysis.cleaning.pulse_artifacts import remove_pulse_artifacts
+from tmsvault_analysis.cleaning.screening import screen_channels, screen_trials
+from tmsvault_analysis.cleaning.sound import apply_sound, project_out_muscle
+from tmsvault_analysis.cleaning.state import Cleaning
+from tmsvault_analysis.cleaning.trials import Trials
+from tmsvault_schemas.parameters.preprocess import PreprocessParameters
+
+_AUTO_ROUND = Round("ICA", rules.auto_rule, n_samples=24_000, iterations=40, without_average=True)
+
+
+def _auto(cleaning: Cleaning, parameters: PreprocessParameters) -> None:
+    cleaning.take_always(subtract_mains)
+    screen_channels(cleaning)
+    screen_trials(cleaning, cleaned=False)
+    remove_pulse_artifacts(cleaning)
+    cleaning.take_always(partial(band_pass, band_hz=parameters.band_hz))
+    remove_components(cleaning, _AUTO_ROUND, parameters)
+    screen_trials(cleaning, cleaned=True)
+
+
+def _two_ica(cleaning: Cleaning, parameters: PreprocessParameters) -> None:
+    """Raffin et al. (2020), section 2.6, with TESA's rules in place of the eye."""
+    screen_channels(cleaning)
+    cleaning.take_always(Trials.fill)
+    remove_components(cleaning, Round("first ICA", rules.tms_muscle_rule), parameters)
+    if parameters.decay_fit:
+        cleaning.take_always(subtract_decays)
+    cleaning.take_always(partial(band_pass, band_hz=parameters.band_hz, notch=True))
+    screen_trials(cleaning, cleaned=False)
+    remove_components(cleaning, Round("second ICA", rules.tesa_rule), parameters)
+
+
+def _sound(cleaning: Cleaning, parameters: PreprocessParameters) -> None:
+    """The eyes go first, because SOUND would make a blink look like brain activity."""
+    screen_channels(cleaning)
+    screen_trials(cleaning, cleaned=False)
+    cleaning.take_always(Trials.fill)
+    remove_components(cleaning, Round("ICA", rules.tesa_eye_rule), parameters)
+    cleaning.take_always(Trials.subtract_baseline)
+    apply_sound(cleaning, parameters.seed)
+    if parameters.decay_fit:
+        cleaning.take_always(subtract_decays)
+    project_out_muscle(cleaning)
+    cleaning.take_always(partial(band_pass, band_hz=parameters.band_hz, notch=True))
+
+
+RECIPES: dict[str, Callable[[Cleaning, PreprocessParameters], None]] = {
+    "auto": _auto,
+    "two-ica": _two_ica,
+    "sound": _sound,
+}
