@@ -124,7 +124,7 @@ def _table_kind(path: Path, head: bytes) -> FileKind:
     last = rows[-1][1:]
     # Sweeps are unnamed or numbered (trial 1, trial 2), where a table's columns have own names.
     has_own_names = len({re.sub(r"[0-9]", "", key) for key in keys} - {"", "e"}) > 2
-    is_large = len(rows) * len(last) >= _LEAST_SAMPLES and max(len(rows), len(last)) >= 100
+    is_large = len(rows) * len(rows[-1]) >= _LEAST_SAMPLES and max(len(rows), len(last)) >= 100
     if is_large and all(map(is_number, last)) and not has_own_names:
         return FileKind("signal", "matrix")
     return FileKind("table", "table") if last else FileKind("other")

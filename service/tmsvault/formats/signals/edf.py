@@ -50,7 +50,7 @@ class _Records:
             return np.ascontiguousarray(content).reshape(-1).view("<i2").astype(np.int32)
         words = np.zeros((content.size // 3, 4), np.uint8)
         words[:, 1:] = content.reshape(-1, 3)
-        return words.view("<i4")[:, 0] >> 8
+        return np.asarray(words.view("<i4")[:, 0] >> 8, np.int32)
 
     def read(self, channels: list[EdfChannel], start: int, stop: int) -> Samples:
         per_record, record_bytes = channels[0].record_samples, self.header.record_bytes

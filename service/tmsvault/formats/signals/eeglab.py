@@ -35,7 +35,7 @@ def load_dataset(path: Path) -> Struct:
     variables = mat_file.load_mat(path, without="data")
     dataset = variables.get("EEG", variables)
     if not isinstance(dataset, dict) or "nbchan" not in dataset:
-        raise FormatError("It holds no single EEGLAB dataset.", "Save one with pop_saveset.")
+        raise FormatError("It is cut short, or is no single EEGLAB dataset.", "Save it again.")
     return dataset
 
 

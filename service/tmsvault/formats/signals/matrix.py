@@ -61,7 +61,7 @@ def from_variables(variables: Struct, options: ReadOptions) -> Loaded:
 
 
 def _arrays(variables: Struct, prefix: str = "") -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             found |= _arrays(value, f"{prefix}{name}.")
