@@ -1,5 +1,7 @@
 """A study's protocol: what each day's manifest may leave out."""
 
+from typing import Any
+
 from pydantic import Field
 
 from tmsvault_schemas.base import Label, Sentence, Strict
@@ -46,3 +48,7 @@ class Protocol(Strict):
     conditions: dict[Label, Condition] = Field(default_factory=dict)
     recordings: list[RecordingDefaults] = Field(default_factory=list)
     """A recording takes each key from the first entry that fits its name and has the key."""
+
+    def content(self) -> dict[str, Any]:
+        """What it sets, as plain values."""
+        return self.model_dump(mode="json", exclude_defaults=True)

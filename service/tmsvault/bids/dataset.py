@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
+from tmsvault.bids.phenotype import phenotype_files
 from tmsvault.bids.tree import BIDS_VERSION, Cell, Listing, described_table, json_file
 from tmsvault.db.studies import Participant, Session, Study
 
@@ -53,7 +54,7 @@ def study_files(study: Study, participants: Sequence[Participant]) -> Listing:
     if participants:
         rows = [_participant_row(participant) for participant in participants]
         files |= described_table("participants", _PARTICIPANT_COLUMNS, rows)
-    return files
+    return files | phenotype_files(participants)
 
 
 def participant_files(participant: Participant) -> Listing:
@@ -76,16 +77,15 @@ def participant_files(participant: Participant) -> Listing:
     return described_table(f"{subject}/{subject}_sessions", columns, rows)
 
 
-def _capped_age(session: Session) -> float | None:
-    age = session.current.age
+def _capped(age: float | None) -> float | None:
     return None if age is None else min(age, _MAX_AGE)
 
 
 def _participant_row(participant: Participant) -> dict[str, Cell]:
-    ages = [age for session in participant.sessions if (age := _capped_age(session)) is not None]
+    ages = [age for session in participant.sessions if (age := session.current.age) is not None]
     return {
         "participant_id": f"sub-{participant.label}",
-        "age": min(ages, default=None),
+        "age": _capped(min(ages, default=participant.age)),
         "sex": participant.sex,
         "handedness": participant.handedness,
         "group": participant.group,
@@ -97,7 +97,7 @@ def _session_row(session: Session) -> dict[str, Cell]:
     revision = session.current
     return {
         "session_id": f"ses-{session.label}",
-        "age": _capped_age(session),
+        "age": _capped(revision.age),
         "timepoint": revision.timepoint,
         "state": revision.state,
         "intervention": revision.intervention,

@@ -89,6 +89,8 @@ def _clear_unlisted(folder: Path, listed: set[Path]) -> None:
         is_empty_folder = path.is_dir() and not any(path.iterdir())
         if is_empty_folder or (not path.is_dir() and path not in listed):
             remove(path)
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()
 
 
 def _known(value: Any) -> Any:

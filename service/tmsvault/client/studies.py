@@ -1,11 +1,26 @@
 """The client's calls about studies."""
 
-from tmsvault.client.connection import Connection
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tmsvault.client.checked_download import download_checked
+from tmsvault.client.connection import Connection, route
+from tmsvault.errors import Conflict, VaultError
+from tmsvault_schemas.labels import bids_label
+from tmsvault_schemas.sessions import (
+    OriginalFile,
+    SessionInfo,
+    SessionSummary,
+    TableKind,
+    TableReceipt,
+)
 from tmsvault_schemas.studies import StudyInfo
 
 
 class StudyCalls:
-    """Studies."""
+    """Studies, and the sessions in them."""
 
     _connection: Connection
 
@@ -17,3 +32,62 @@ class StudyCalls:
     def studies(self) -> list[StudyInfo]:
         """The studies that the token can see."""
         return list(self._connection.pages(StudyInfo, "studies"))
+
+    def protocol(self, *, study: str) -> dict[str, Any]:
+        """The defaults of a study's manifests."""
+        return dict(self._connection.send("GET", route("studies", study, "protocol")).json())
+
+    def set_protocol(self, protocol: Mapping[str, Any], *, study: str) -> dict[str, Any]:
+        """Replace those defaults, for uploads from now on."""
+        path = route("studies", study, "protocol")
+        return dict(self._connection.send("PUT", path, json=dict(protocol)).json())
+
+    def add_table(
+        self, kind: TableKind, file: str | os.PathLike[str], *, study: str, replace: bool = False
+    ) -> TableReceipt:
+        """Add a table of "participants" or of clinical "scores": CSV, TSV or xlsx.
+
+        A value that differs from the study's is an error, unless ``replace`` is set.
+        """
+        return self._connection.call(
+            TableReceipt,
+            "POST",
+            route("studies", study, "tables", kind),
+            content=Path(file).read_bytes(),
+            params={"replace": replace},
+            headers={"Content-Type": "application/octet-stream"},
+        )
+
+    def sessions(self, *, study: str) -> list[SessionSummary]:
+        """A study's sessions, with their pulses and flags by condition."""
+        found = self._connection.pages(SessionSummary, route("studies", study, "sessions"))
+        return sorted(found, key=lambda row: (row.participant, row.session))
+
+    def session(
+        self, *, study: str, participant: str, session: str, revision: int | None = None
+    ) -> SessionInfo:
+        """A session's thresholds, conditions, recordings, revisions and receipt."""
+        path = _session_route(study, participant, session)
+        return self._connection.call(SessionInfo, "GET", path, params={"revision": revision})
+
+    def download_originals(
+        self, folder: str | os.PathLike[str], *, study: str, participant: str, session: str
+    ) -> list[Path]:
+        """Save a session's files as they were uploaded. Only the study's owners may."""
+        source, root = f"{_session_route(study, participant, session)}/originals", Path(folder)
+        files = {root / file.path: file for file in self._connection.pages(OriginalFile, source)}
+        for path in files:
+            if not path.resolve().is_relative_to(root.resolve()):
+                raise VaultError(f"The server names a file outside {root}. Nothing was saved.")
+            if path.exists():
+                raise Conflict(f"{path} exists. Choose an empty folder.")
+        for path, file in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            download_checked(self._connection, f"{source}/{file.sha256}", path, file.sha256)
+        return list(files)
+
+
+def _session_route(study: str, participant: str, session: str) -> str:
+    """By BIDS labels, since an id may hold a slash."""
+    person, visit = (bids_label(name) or "-" for name in (participant, session))
+    return route("studies", study, "participants", person, "sessions", visit)

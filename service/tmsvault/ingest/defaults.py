@@ -109,6 +109,8 @@ def _signal_file(entry: Group, default: Group) -> Group:
     merged = {
         key: value for key, value in default.items() if key not in ("file", "emg_file")
     } | entry
+    if entry.get("emg_file") and "emg" not in entry:
+        merged.pop("emg", None)
     if isinstance(own := entry.get("pulses"), dict) and "pulses" in default:
         dropped = _WAYS_TO_FIND_PULSES if own.keys() & (_WAYS_TO_FIND_PULSES - {"level"}) else set()
         merged["pulses"] = {k: v for k, v in default["pulses"].items() if k not in dropped} | own

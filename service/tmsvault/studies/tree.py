@@ -7,7 +7,8 @@ from sqlalchemy.orm import selectinload
 
 from tmsvault.bids.dataset import participant_files, study_files
 from tmsvault.bids.sessions import session_files, session_folder
-from tmsvault.bids.tree import write_listing
+from tmsvault.bids.tree import Listing, write_listing
+from tmsvault.db.engine import Db
 from tmsvault.db.studies import Participant, Session, Study
 from tmsvault.vault import Vault
 
@@ -22,10 +23,29 @@ def write_study_tree(vault: Vault, study_id: int, *, session_ids: Sequence[int])
             session = db.get_one(Session, session_id)
             files = session_files(session.current) | participant_files(session.participant)
             write_listing(root, files, vault.blobs, owns=session_folder(session))
-        participants = db.scalars(
-            select(Participant)
-            .where(Participant.study_id == study_id)
-            .options(selectinload(Participant.sessions).selectinload(Session.revisions))
-            .order_by(Participant.label)
+        files = study_files(study, _participants(db, study_id))
+        write_listing(root, files, vault.blobs, owns="phenotype")
+
+
+def study_listing(db: Db, study_id: int) -> Listing:
+    """Everything that belongs in a study's raw folder."""
+    participants = _participants(db, study_id)
+    files = study_files(db.get_one(Study, study_id), participants)
+    for participant in participants:
+        files |= participant_files(participant) if participant.sessions else {}
+        for session in participant.sessions:
+            files |= session_files(session.current)
+            db.expire(session.current, ["pulses"])  # So that memory holds one session's at a time.
+    return files
+
+
+def _participants(db: Db, study_id: int) -> Sequence[Participant]:
+    return db.scalars(
+        select(Participant)
+        .where(Participant.study_id == study_id)
+        .options(
+            selectinload(Participant.sessions).selectinload(Session.revisions),
+            selectinload(Participant.table_scores),
         )
-        write_listing(root, study_files(study, participants.all()), vault.blobs)
+        .order_by(Participant.label)
+    ).all()

@@ -18,6 +18,7 @@ def resolve(thresholds, condition):
         participant: {{id: a}}
         session: {{id: b}}
         thresholds: [{", ".join(thresholds)}]
+        targets: {{M1: {{scalp_to_cortex_mm: 12}}, DLPFC: {{scalp_to_cortex_mm: 17}}}}
         conditions: {{c: {condition}}}
         recordings: [{{file: x, condition: c}}]
     """)
@@ -68,3 +69,20 @@ def test_a_second_coil_takes_its_own_hemispheres_threshold():
         " conditioning: {hemisphere: right, isi_ms: 10, intensity: {percent_rmt: 110}}}",
     )
     assert (row.kind, row.percent_mso, row.conditioning_percent_mso) == ("dual-coil", 60, 66)
+
+
+@pytest.mark.parametrize(
+    ("intensity", "percent_mso", "percent_threshold"),
+    [("percent_rmt: 120", 1.2 * 64, 120), ("percent_mso: 80", 80, 125)],
+)
+def test_stokes_adds_2_8_percent_for_each_mm(intensity, percent_mso, percent_threshold):
+    row, _ = resolve([LEFT], f"{{target: DLPFC, intensity: {{{intensity}, adjust: stokes}}}}")
+    assert row.adjusted_threshold_percent_mso == 50 + 2.8 * (17 - 12)
+    assert (row.percent_mso, row.percent_threshold) == pytest.approx(
+        (percent_mso, percent_threshold)
+    )
+
+
+def test_stokes_needs_both_distances():
+    _, problems = resolve([LEFT], "{target: SMA, intensity: {percent_rmt: 120, adjust: stokes}}")
+    assert problems == ["conditions.c.intensity.adjust"]

@@ -1,13 +1,27 @@
-"""Routes of studies."""
+"""Routes of studies, and of what they hold."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
-from tmsvault.api.dependencies import TheCaller, TheVault
-from tmsvault.studies import studies
+from fastapi import APIRouter, Body
+from fastapi.responses import FileResponse
+
+from tmsvault.api.dependencies import Cursor, Limit, TheCaller, TheVault
+from tmsvault.ingest.clinical import tables
+from tmsvault.studies import originals, protocols, sessions, studies
 from tmsvault_schemas.pages import Page
+from tmsvault_schemas.protocol import Protocol
+from tmsvault_schemas.sessions import (
+    OriginalFile,
+    SessionInfo,
+    SessionSummary,
+    TableKind,
+    TableReceipt,
+)
 from tmsvault_schemas.studies import NewStudy, StudyInfo
 
 router = APIRouter(tags=["studies"])
+
+_SESSION = "/studies/{study}/participants/{participant}/sessions/{session}"
 
 
 @router.post("/studies", status_code=201)
@@ -26,3 +40,70 @@ def list_studies(vault: TheVault, caller: TheCaller) -> Page[StudyInfo]:
 def get_study(vault: TheVault, caller: TheCaller, study: str) -> StudyInfo:
     """One study."""
     return studies.describe_study(vault, caller, study)
+
+
+@router.get("/studies/{study}/protocol", response_model_exclude_defaults=True)
+def get_protocol(vault: TheVault, caller: TheCaller, study: str) -> Protocol:
+    """The defaults of the study's manifests."""
+    return protocols.describe_protocol(vault, caller, study=study)
+
+
+@router.put("/studies/{study}/protocol", response_model_exclude_defaults=True)
+def set_protocol(vault: TheVault, caller: TheCaller, study: str, protocol: Protocol) -> Protocol:
+    """Replace the defaults, for uploads from now on."""
+    return protocols.set_protocol(vault, caller, study=study, protocol=protocol)
+
+
+@router.post("/studies/{study}/tables/{kind}")
+def add_table(
+    vault: TheVault,
+    caller: TheCaller,
+    study: str,
+    kind: TableKind,
+    content: Annotated[bytes, Body(media_type="application/octet-stream")],
+    replace: bool = False,
+) -> TableReceipt:
+    """Add a table of participants or of clinical scores. The body is a CSV, TSV or xlsx file."""
+    return tables.add_table(vault, caller, study=study, kind=kind, content=content, replace=replace)
+
+
+@router.get("/studies/{study}/sessions")
+def list_sessions(
+    vault: TheVault, caller: TheCaller, study: str, cursor: Cursor = None, limit: Limit = 1000
+) -> Page[SessionSummary]:
+    """The study's sessions, with their pulses and flags by condition."""
+    return sessions.list_sessions(vault, caller, study=study, cursor=cursor, limit=limit)
+
+
+@router.get(_SESSION)
+def get_session(
+    vault: TheVault,
+    caller: TheCaller,
+    study: str,
+    participant: str,
+    session: str,
+    revision: int | None = None,
+) -> SessionInfo:
+    """One session. Its ids may be given as their BIDS labels."""
+    return sessions.describe_session(
+        vault, caller, study=study, participant=participant, session=session, revision=revision
+    )
+
+
+@router.get(f"{_SESSION}/originals")
+def list_originals(
+    vault: TheVault, caller: TheCaller, study: str, participant: str, session: str
+) -> Page[OriginalFile]:
+    """The session's files as they were uploaded. For the study's owners only."""
+    ids = {"study": study, "participant": participant, "session": session}
+    return Page(items=originals.list_originals(vault, caller, **ids))
+
+
+@router.get(f"{_SESSION}/originals/{{sha256}}", response_class=FileResponse)
+def get_original(
+    vault: TheVault, caller: TheCaller, study: str, participant: str, session: str, sha256: str
+) -> FileResponse:
+    """One of them, whole. For the study's owners only."""
+    ids = {"study": study, "participant": participant, "session": session}
+    path, name = originals.original_file(vault, caller, sha256=sha256, **ids)
+    return FileResponse(path, filename=name, media_type="application/octet-stream")

@@ -8,23 +8,28 @@ import typer
 from tmsvault.cli.options import AsJson
 from tmsvault.cli.output import print_json, print_table
 from tmsvault.errors import Invalid
+from tmsvault_schemas.survey import FolderSurvey
 
 app = typer.Typer()
 
 
 @app.command()
-def inspect(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False)], as_json: AsJson = False
-) -> None:
-    """Say what a recording or navigation file holds. Needs no server."""
+def inspect(path: Annotated[Path, typer.Argument(exists=True)], as_json: AsJson = False) -> None:
+    """Say what a file holds, or draft the session.yaml of a folder. Needs no server."""
+    if path.is_dir() and path.suffix.lower() != ".mff":
+        _inspect_folder(path, as_json)
+    else:
+        _inspect_file(path, as_json)
+
+
+def _inspect_file(file: Path, as_json: bool) -> None:
     from tmsvault.formats.errors import FormatError
     from tmsvault.formats.inspection import describe_file
     from tmsvault.settings import Settings
 
+    limit = Settings(data=file.parent).max_table_bytes
     try:
-        description = describe_file(
-            file, max_table_bytes=Settings(data=file.parent).max_table_bytes
-        )
+        description = describe_file(file, max_table_bytes=limit)
     except FormatError as error:
         raise Invalid("The file cannot be read.", [error.as_problem(file.name)]) from None
     facts = description.model_dump(exclude_none=True)
@@ -32,3 +37,32 @@ def inspect(
         print_json(facts)
     else:
         print_table([file.name, ""], facts.items())
+
+
+def _inspect_folder(folder: Path, as_json: bool) -> None:
+    import yaml
+
+    from tmsvault.ingest.survey.folder import survey_folder
+    from tmsvault.settings import Settings
+
+    survey = survey_folder(folder, Settings(data=folder))
+    if as_json:
+        print_json(survey)
+        return
+    for line in _remarks(survey):
+        print("#", "".join(letter if letter.isprintable() else " " for letter in line))
+    print(yaml.safe_dump(survey.draft, sort_keys=False, default_flow_style=None, width=100), end="")
+
+
+def _remarks(survey: FolderSurvey) -> list[str]:
+    asked = [(question, f"{question.field}: {question.message}") for question in survey.missing]
+    sections = {
+        "Fill in:": [line for question, line in asked if question.is_required],
+        "Add, if you know it:": [line for question, line in asked if not question.is_required],
+        "Check:": survey.guesses,
+        "Cannot be read:": [f"{f.path}: {f.problem}" for f in survey.files if f.problem],
+    }
+    lines = ["A draft. Save it as session.yaml beside the recordings."]
+    for title, items in sections.items():
+        lines += [title, *(f"  {item}" for item in items)] if items else []
+    return lines

@@ -1,14 +1,23 @@
 """``tmsvault study``."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from tmsvault.cli.options import AsJson, Token, Url
 from tmsvault.cli.output import print_json, print_table
+from tmsvault.cli.receipts import print_receipt
 from tmsvault.client.client import Client
+from tmsvault.errors import Invalid
+from tmsvault_schemas.sessions import TableReceipt
 
-app = typer.Typer(name="study", help="Create and list studies.", no_args_is_help=True)
+app = typer.Typer(
+    name="study", help="Create studies, and see what they hold.", no_args_is_help=True
+)
+
+TableFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="CSV, TSV or xlsx.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Overwrite values that differ.")]
 
 
 @app.command()
@@ -36,3 +45,141 @@ def list_studies(url: Url = None, token: Token = None, as_json: AsJson = False) 
     else:
         rows = [(study.name, study.sessions, study.description) for study in studies]
         print_table(["study", "sessions", "description"], rows)
+
+
+@app.command()
+def protocol(
+    name: str,
+    file: Annotated[Path | None, typer.Argument(exists=True, dir_okay=False)] = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the defaults of a study's manifests, or set them from a YAML or JSON file."""
+    import yaml
+
+    client = Client(url, token)
+    content = client.set_protocol(_read(file), study=name) if file else client.protocol(study=name)
+    if as_json:
+        print_json(content)
+    else:
+        print(yaml.safe_dump(content, sort_keys=False, default_flow_style=None), end="")
+
+
+@app.command()
+def participants(
+    name: str,
+    file: TableFile,
+    replace: Replace = False,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add a table with a row per participant: age, sex, handedness, group, diagnosis."""
+    _print_added(
+        Client(url, token).add_table("participants", file, study=name, replace=replace), as_json
+    )
+
+
+@app.command()
+def scores(
+    name: str,
+    file: TableFile,
+    replace: Replace = False,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add a table of clinical scores, with a row per participant and session."""
+    _print_added(Client(url, token).add_table("scores", file, study=name, replace=replace), as_json)
+
+
+@app.command()
+def sessions(name: str, url: Url = None, token: Token = None, as_json: AsJson = False) -> None:
+    """List a study's sessions, with their pulses and flags."""
+    found = Client(url, token).sessions(study=name)
+    if as_json:
+        print_json(found)
+        return
+    rows = []
+    for row in found:
+        pulses = ", ".join(f"{name} {count.pulses}" for name, count in row.conditions.items())
+        flags = ", ".join(f"{word} {count}" for word, count in row.total.flags.items())
+        rows.append((row.participant, row.session, row.revision, pulses, flags))
+    print_table(["participant", "session", "revision", "pulses", "flags"], rows)
+
+
+@app.command()
+def show(
+    name: str,
+    participant: str,
+    session: str,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show one session: its receipt, and with --json all that is known of it."""
+    found = Client(url, token).session(study=name, participant=participant, session=session)
+    if as_json:
+        print_json(found)
+    else:
+        print_receipt(found.receipt)
+
+
+@app.command()
+def originals(
+    name: str,
+    participant: str,
+    session: str,
+    folder: Path,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Save a session's files as they were uploaded. For the study's owners."""
+    client = Client(url, token)
+    paths = client.download_originals(folder, study=name, participant=participant, session=session)
+    if as_json:
+        print_json(paths)
+    else:
+        print(f"Saved {len(paths)} files in {folder}.")
+
+
+def _read(file: Path) -> dict[str, Any]:
+    from pydantic import ValidationError
+
+    from tmsvault.formats.errors import FormatError
+    from tmsvault.formats.text import read_bounded
+    from tmsvault.ingest.typed_text import read_typed
+    from tmsvault.settings import Settings
+    from tmsvault_schemas.problems import validation_problems
+    from tmsvault_schemas.protocol import Protocol
+
+    limits = Settings(data=file.parent)
+    try:
+        content = read_bounded(file, limits.max_body_bytes)
+        document = read_typed(content, Protocol, max_nesting=limits.max_nesting)
+        return Protocol.model_validate(document).content()
+    except FormatError as error:
+        problems = [error.as_problem(file.name)]
+    except ValidationError as error:
+        problems = validation_problems(error, Protocol, file=file.name)
+    raise Invalid("The protocol cannot be used.", problems)
+
+
+def _print_added(receipt: TableReceipt, as_json: bool) -> None:
+    if as_json:
+        print_json(receipt)
+        return
+    print(f"{receipt.rows} rows: {receipt.added} values added, {receipt.replaced} replaced.")
+    for title, names in (
+        ("Columns taken", receipt.columns),
+        ("Columns ignored", receipt.ignored_columns),
+        ("New participants", receipt.new_participants),
+    ):
+        if names:
+            print(f"{title}: {', '.join(names)}")
+    for note in receipt.notes:
+        print(note)
+    if receipt.stale_derivatives:
+        print(f"{receipt.stale_derivatives} results are now stale.")

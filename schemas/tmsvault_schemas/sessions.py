@@ -1,0 +1,123 @@
+"""API bodies for stored sessions. None names an uploaded file, but for the owners' own."""
+
+import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from tmsvault_schemas.base import Record
+from tmsvault_schemas.facts import ChannelFacts, ClinicalFacts, ConditionFacts, Dose
+from tmsvault_schemas.receipt import Receipt
+
+TableKind = Literal["participants", "scores"]
+
+
+class PulseCount(Record):
+    """How often a condition was delivered."""
+
+    pulses: int = 0
+    flagged: int = 0
+    """Pulses with at least one flag."""
+    flags: dict[str, int] = Field(default_factory=dict)
+
+
+class SessionSummary(Record):
+    """A session in a study's list."""
+
+    id: int
+    participant: str
+    session: str
+    revision: int
+    group: str | None
+    timepoint: str | None
+    stored_at: datetime.datetime
+    """Of its current revision."""
+    total: PulseCount
+    conditions: dict[str, PulseCount]
+    warnings: int
+    """How many its receipt has."""
+
+
+class ThresholdInfo(Record):
+    """A declared motor threshold."""
+
+    id: str | None
+    kind: str
+    hemisphere: str | None
+    muscle: str | None
+    coil: str | None
+    percent_mso: float | None
+
+
+class ConditionInfo(ConditionFacts):
+    """A condition with its intensities, which are empty where its pulses differ."""
+
+    intensity: Dose
+    conditioning_intensity: Dose | None
+    adjusted_threshold_percent_mso: float | None
+    """The threshold after the Stokes adjustment."""
+
+
+class RecordingInfo(Record):
+    """A stored recording."""
+
+    number: int
+    bids_path: str
+    """From the dataset's root."""
+    source_format: str
+    datatype: str
+    sampling_rate_hz: float
+    n_samples: int
+    sweeps: int
+    reference: str | None
+    channels: list[ChannelFacts]
+
+
+class RevisionSummary(Record):
+    """The upload of a session, or a correction of it."""
+
+    number: int
+    created_at: datetime.datetime
+    user: str
+    reason: str | None
+
+
+class SessionInfo(SessionSummary):
+    """One revision of a session."""
+
+    study: str
+    date: datetime.date | None
+    clinical: ClinicalFacts
+    line_frequency_hz: float | None
+    stimulator: str | None
+    thresholds: list[ThresholdInfo]
+    stimulation: list[ConditionInfo]
+    recordings: list[RecordingInfo]
+    attachments: list[str]
+    """What else it has, such as ``electrodes``, ``t1`` or ``freesurfer``."""
+    revisions: list[RevisionSummary]
+    receipt: Receipt
+
+
+class OriginalFile(Record):
+    """A file as it was uploaded. Only a study's owners see these."""
+
+    path: str
+    role: str
+    size_bytes: int
+    sha256: str
+
+
+class TableReceipt(Record):
+    """What a table of participants or of scores changed."""
+
+    rows: int
+    columns: list[str]
+    """Those that were taken."""
+    ignored_columns: list[str]
+    new_participants: list[str]
+    added: int
+    """Values that the study did not have."""
+    replaced: int
+    stale_derivatives: int
+    notes: list[str]

@@ -1,0 +1,1 @@
+"""Tables of participants and of clinical scores."""

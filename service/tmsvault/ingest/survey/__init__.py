@@ -1,0 +1,1 @@
+"""Looking through a folder that has no manifest yet."""
