@@ -76,40 +76,58 @@ def derivative_id(session, analysis):
 
 def people(n):
     """Tables, their number of rows, and their columns."""
-    yield "studies", n // SESSIONS_PER_STUDY, {
-        "id": "i + 1",
-        **dict.fromkeys(("name", "folder_key"), "'study' || CAST(i AS TEXT)"),
-        "created_at": WHEN,
-    }
-    yield "participants", n // 2, {
-        "id": "i + 1",
-        "study_id": "i / 100 + 1",
-        **names("i % 100"),
-        "sex": pick(chance("i", 3, 2), "F", "M"),
-        "handedness": pick(chance("i", 4, 6), "R", "R", "R", "R", "L", None),
-        "group": pick("i", "patient", "control"),
-        "diagnosis": pick("i % 2 * 3 + i / 100 % 3", "MDD", "bipolar", "stroke", None, None, None),
-    }
+    yield (
+        "studies",
+        n // SESSIONS_PER_STUDY,
+        {
+            "id": "i + 1",
+            **dict.fromkeys(("name", "folder_key"), "'study' || CAST(i AS TEXT)"),
+            "created_at": WHEN,
+        },
+    )
+    yield (
+        "participants",
+        n // 2,
+        {
+            "id": "i + 1",
+            "study_id": "i / 100 + 1",
+            **names("i % 100"),
+            "sex": pick(chance("i", 3, 2), "F", "M"),
+            "handedness": pick(chance("i", 4, 6), "R", "R", "R", "R", "L", None),
+            "group": pick("i", "patient", "control"),
+            "diagnosis": pick(
+                "i % 2 * 3 + i / 100 % 3", "MDD", "bipolar", "stroke", None, None, None
+            ),
+        },
+    )
     yield "sessions", n, {"id": "i + 1", "participant_id": "i / 2 + 1", **names("i % 2")}
-    yield "session_revisions", n, {
-        **dict.fromkeys(("id", "session_id"), "i + 1"),
-        **dict.fromkeys(("number", "user_id"), "1"),
-        "is_current": "TRUE",
-        "content_digest": "''",
-        "manifest": filler(1500),
-        "receipt": filler(2000),
-        "created_at": WHEN,
-        "age": f"18 + {chance('i / 2', 5, 60)}",
-        "timepoint": pick("i", "pre", "post"),
-        "state": pick("i / 200", "rest", "rest", "task"),
-        "intervention": pick("i / 2 / 2", "iTBS", "rTMS", "sham", None),
-    }
+    yield (
+        "session_revisions",
+        n,
+        {
+            **dict.fromkeys(("id", "session_id"), "i + 1"),
+            **dict.fromkeys(("number", "user_id"), "1"),
+            "is_current": "TRUE",
+            "content_digest": "''",
+            "manifest": filler(1500),
+            "receipt": filler(2000),
+            "created_at": WHEN,
+            "age": f"18 + {chance('i / 2', 5, 60)}",
+            "timepoint": pick("i", "pre", "post"),
+            "state": pick("i / 200", "rest", "rest", "task"),
+            "intervention": pick("i / 2 / 2", "iTBS", "rTMS", "sham", None),
+        },
+    )
     yield "scores", n, {"revision_id": "i + 1", "name": "'HDRS'", "value": chance("i", 6, 35)}
-    yield "stimulators", n, {
-        **dict.fromkeys(("id", "revision_id"), "i + 1"),
-        "manufacturer": pick("i / 200", "MagVenture", "Magstim"),
-        "model": pick("i / 200", "X100", "BiStim"),
-    }
+    yield (
+        "stimulators",
+        n,
+        {
+            **dict.fromkeys(("id", "revision_id"), "i + 1"),
+            "manufacturer": pick("i / 200", "MagVenture", "Magstim"),
+            "model": pick("i / 200", "X100", "BiStim"),
+        },
+    )
 
 
 def deliveries(n):
@@ -124,97 +142,138 @@ def deliveries(n):
         "percent_mso": mso("i"),
     }
     yield "conditions", 5 * n, shared | {"name": condition_name("i")}
-    yield "stimulation_summaries", 5 * n, shared | {
-        **dict.fromkeys(("is_declared", "has_eeg", "has_emg"), "TRUE"),
-        **dict.fromkeys(("pulses", "condition_pulses"), "100"),
-        "setup": "i / 1000 * 5 + i % 5",
-        "condition": condition_name("i"),
-        "target": pick("i", "M1", "M1", "M1", "DLPFC", "DLPFC"),
-        "coil": pick("i / 1000", "Cool-B65", "D70"),
-        "muscles": "'APB\tFDI'",
-        "percent_rmt": percent_rmt("i"),
-        "rmt_percent_mso": rmt("i / 5"),
-        "mni_x_mm": f"-42 + {chance('i / 5', 7, 11)}",
-        "mni_y_mm": pick("i", -21, -21, -21, 30, 30),
-        "mni_z_mm": pick("i", 58, 58, 58, 35, 35),
-        "coil_error_mm": f"{chance('i', 8, 500)} / 100.0",
-    }
+    yield (
+        "stimulation_summaries",
+        5 * n,
+        shared
+        | {
+            **dict.fromkeys(("is_declared", "has_eeg", "has_emg"), "TRUE"),
+            **dict.fromkeys(("pulses", "condition_pulses"), "100"),
+            "setup": "i / 1000 * 5 + i % 5",
+            "condition": condition_name("i"),
+            "target": pick("i", "M1", "M1", "M1", "DLPFC", "DLPFC"),
+            "coil": pick("i / 1000", "Cool-B65", "D70"),
+            "muscles": "'APB\tFDI'",
+            "percent_rmt": percent_rmt("i"),
+            "rmt_percent_mso": rmt("i / 5"),
+            "mni_x_mm": f"-42 + {chance('i / 5', 7, 11)}",
+            "mni_y_mm": pick("i", -21, -21, -21, 30, 30),
+            "mni_z_mm": pick("i", 58, 58, 58, 35, 35),
+            "coil_error_mm": f"{chance('i', 8, 500)} / 100.0",
+        },
+    )
     condition, error = "i / 500 * 5 + i % 5", f"{chance('i', 9, 600)} / 100.0"
-    yield "pulses", 500 * n, {
-        "id": "i + 1",
-        "revision_id": "i / 500 + 1",
-        "number": "i % 500 + 1",
-        "block": "1",
-        "time_s": "i % 500 * 4.5",
-        "condition_id": f"{condition} + 1",
-        "percent_mso": mso(condition),
-    }
-    yield "coil_poses", 500 * n, {
-        "pulse_id": "i + 1",
-        "role": "'test'",
-        "system": "'Localite'",
-        "space": "'MNI'",
-        "tracked": "TRUE",
-        **{axis: f"{at} + i % 97 / 20.0" for axis, at in (("x_mm", -52), ("y_mm", -20), ("z_mm", 80))},
-        "target_distance_mm": error,
-    }
-    yield "pulse_summaries", 500 * n, {
-        "pulse_id": "i + 1",
-        "stimulation_id": f"{condition} + 1",
-        "coil_error_mm": error,
-    }
+    yield (
+        "pulses",
+        500 * n,
+        {
+            "id": "i + 1",
+            "revision_id": "i / 500 + 1",
+            "number": "i % 500 + 1",
+            "block": "1",
+            "time_s": "i % 500 * 4.5",
+            "condition_id": f"{condition} + 1",
+            "percent_mso": mso(condition),
+        },
+    )
+    yield (
+        "coil_poses",
+        500 * n,
+        {
+            "pulse_id": "i + 1",
+            "role": "'test'",
+            "system": "'Localite'",
+            "space": "'MNI'",
+            "tracked": "TRUE",
+            **{
+                axis: f"{at} + i % 97 / 20.0"
+                for axis, at in (("x_mm", -52), ("y_mm", -20), ("z_mm", 80))
+            },
+            "target_distance_mm": error,
+        },
+    )
+    yield (
+        "pulse_summaries",
+        500 * n,
+        {
+            "pulse_id": "i + 1",
+            "stimulation_id": f"{condition} + 1",
+            "coil_error_mm": error,
+        },
+    )
 
 
 def results(n):
-    yield "analysis_versions", 3 * n // SESSIONS_PER_STUDY, {
-        "id": "i + 1",
-        "study_id": "i / 3 + 1",
-        **dict.fromkeys(("analysis", "digest"), pick("i", *MEASURES)),
-        **dict.fromkeys(("number", "algorithm"), "1"),
-        **dict.fromkeys(("parameters", "upstream"), "'{}'"),
-        "is_default": "TRUE",
-        "created_at": WHEN,
-    }
-    yield "derivatives", 3 * n, {
-        "id": derivative_id("i / 3", "i % 3"),
-        "version_id": "i / 600 * 3 + i % 3 + 1",
-        "subject": "'session-' || CAST(i / 3 + 1 AS TEXT)",
-        "session_id": "i / 3 + 1",
-        "revision": "1",
-        "key": "CAST(i AS TEXT)",
-        "is_latest": "TRUE",
-        "stale": f"{chance('i', 10, 100)} = 0",
-        "datatype": pick("i", "eeg", "emg", "eeg"),
-        "provenance": filler(1500),
-        "warnings": "'[]'",
-        "created_at": WHEN,
-    }
+    yield (
+        "analysis_versions",
+        3 * n // SESSIONS_PER_STUDY,
+        {
+            "id": "i + 1",
+            "study_id": "i / 3 + 1",
+            "analysis": pick("i", *MEASURES),
+            "digest": f"{pick('i', *MEASURES)} || {pick('i / 3', 'a', 'a', 'b')}",
+            **dict.fromkeys(("number", "algorithm"), "1"),
+            **dict.fromkeys(("parameters", "upstream"), "'{}'"),
+            "is_default": "TRUE",
+            "created_at": WHEN,
+        },
+    )
+    yield (
+        "derivatives",
+        3 * n,
+        {
+            "id": derivative_id("i / 3", "i % 3"),
+            "version_id": "i / 600 * 3 + i % 3 + 1",
+            "subject": "'session-' || CAST(i / 3 + 1 AS TEXT)",
+            "session_id": "i / 3 + 1",
+            "revision": "1",
+            "key": "CAST(i AS TEXT)",
+            "is_latest": "TRUE",
+            "stale": f"{chance('i', 10, 100)} = 0",
+            "datatype": pick("i", "eeg", "emg", "eeg"),
+            "provenance": filler(1500),
+            "warnings": "'[]'",
+            "created_at": WHEN,
+        },
+    )
     kind = "(SELECT {} FROM kinds WHERE place = i % 200)".format
-    yield "measures", 200 * n, {
-        "id": "i + 1",
-        "derivative_id": derivative_id("i / 200", kind("analysis")),
-        **{name: kind(name) for name in ("name", "muscle", "region")},
-        "condition": condition_name(kind("condition")),
-        "value": f"{chance('i', 11, 300_000)} / 100.0",
-        "unit": "'uV'",
-        "n_trials": f"60 + {chance('i / 4', 12, 41)}",
-    }
+    yield (
+        "measures",
+        200 * n,
+        {
+            "id": "i + 1",
+            "derivative_id": derivative_id("i / 200", kind("analysis")),
+            **{name: kind(name) for name in ("name", "muscle", "region")},
+            "condition": condition_name(kind("condition")),
+            "value": f"{chance('i', 11, 300_000)} / 100.0",
+            "unit": "'uV'",
+            "n_trials": f"60 + {chance('i / 4', 12, 41)}",
+        },
+    )
     analysis, sizes = "i % 15 / 5", [len(kinds) for kinds in MEASURES.values()]
-    yield "measure_blocks", 15 * n, {
-        "id": f"i / 15 * 200 + {pick(analysis, *STARTS)} + i % 5 * {pick(analysis, *sizes)} + 1",
-        "derivative_id": derivative_id("i / 15", analysis),
-        "version_id": f"i / 3000 * 3 + {analysis} + 1",
-        "session_id": "i / 15 + 1",
-        "layout": f"i / 3000 % {LAYOUTS_PER_ANALYSIS} * 3 + {analysis}",
-        "condition": condition_name("i"),
-        "quality": f"CASE WHEN {analysis} <> 1 THEN {verdict('i / 15')} END",
-    }
-    yield "session_verdicts", n, {
-        "derivative_id": derivative_id("i", "0"),
-        "session_id": "i + 1",
-        "version_id": "i / 200 * 3 + 1",
-        "quality": verdict("i"),
-    }
+    yield (
+        "measure_blocks",
+        15 * n,
+        {
+            "id": f"i / 15 * 200 + {pick(analysis, *STARTS)} + i % 5 * {pick(analysis, *sizes)} + 1",
+            "derivative_id": derivative_id("i / 15", analysis),
+            "version_id": f"i / 3000 * 3 + {analysis} + 1",
+            "session_id": "i / 15 + 1",
+            "layout": f"i / 3000 % {LAYOUTS_PER_ANALYSIS} * 3 + {analysis}",
+            "condition": condition_name("i"),
+            "quality": f"CASE WHEN {analysis} <> 1 THEN {verdict('i / 15')} END",
+        },
+    )
+    yield (
+        "session_verdicts",
+        n,
+        {
+            "derivative_id": derivative_id("i", "0"),
+            "session_id": "i + 1",
+            "version_id": "i / 200 * 3 + 1",
+            "quality": verdict("i"),
+        },
+    )
 
 
 def layout_entries():
@@ -229,7 +288,7 @@ def layout_entries():
 
 def add_kinds(connection):
     """A temporary table of what each of a session's 200 measures is."""
-    columns = "place analysis condition name muscle region".split()
+    columns = ["place", "analysis", "condition", "name", "muscle", "region"]
     connection.exec_driver_sql(
         "CREATE TEMPORARY TABLE kinds (place INTEGER PRIMARY KEY, analysis INTEGER,"
         " condition INTEGER, name TEXT, muscle TEXT, region TEXT)"

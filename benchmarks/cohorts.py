@@ -98,7 +98,9 @@ def compare_with_plain_sql(http, engine):
         (sex,) = (facet["values"] for facet in facets if facet["field"] == "sex")
         assert {row["value"]: row["count"] for row in sex} == runs[0][1]
         plain_ms, ours_ms = (np.median([ms for ms, _ in found]) for found in (runs, ours))
-        print(f"{table}: plain SQL, 1 facet {plain_ms:.0f} ms; {len(facets)} facets {ours_ms:.0f} ms")
+        print(
+            f"{table}: plain SQL, 1 facet {plain_ms:.0f} ms; {len(facets)} facets {ours_ms:.0f} ms"
+        )
 
 
 def time_export(http, server, form, n_studies):

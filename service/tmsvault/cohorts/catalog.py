@@ -104,6 +104,7 @@ _PULSE = _of(
     number("x_mm", CoilPose.x_mm, "The coil's position, first axis", "mm"),
     number("y_mm", CoilPose.y_mm, "The coil's position, second axis", "mm"),
     number("z_mm", CoilPose.z_mm, "The coil's position, third axis", "mm"),
+    number("coil_shift_mm", CoilPose.shift_mm, "How far it has moved since it was placed", "mm"),
 ) + _of(
     "pulse",
     "coil",

@@ -95,10 +95,9 @@ def _with_lists(row: Row, indices: list[int]) -> Row:
 
 @contextmanager
 def snapshot(vault: Vault) -> Iterator[Db]:
-    """A transaction in which every statement sees the vault as the first did."""
+    """A reading transaction, set up for queries."""
     with vault.read() as db:
         if vault.engine.dialect.name == "postgresql":
-            db.connection(execution_options={"isolation_level": "REPEATABLE READ"})
             # Compiling one of these statements takes longer than running it.
             db.connection().exec_driver_sql("SET LOCAL jit = off")
         yield db

@@ -37,7 +37,7 @@ class _Delivery(NamedTuple):
 
     @classmethod
     def of(cls, source: Condition | _Pulse) -> "_Delivery":
-        return cls(*(getattr(source, name, None) for name in cls._fields))
+        return cls(*(getattr(source, name) for name in cls._fields))
 
 
 def summarise_revision(db: Db, revision_id: int) -> None:
@@ -69,7 +69,7 @@ def _pulses(db: Db, revision_id: int) -> Sequence[_Pulse]:
     names = ("id", "condition_id", "eeg_recording_id", "emg_recording_id", *_Delivery._fields)
     errors = (CoilPose.target_distance_mm, CoilPose.target_angle_deg)
     return db.execute(
-        select(*(getattr(Pulse, name) for name in names[:-1]), *errors)
+        select(*(getattr(Pulse, name) for name in names), *errors)
         .outerjoin(CoilPose, and_(CoilPose.pulse_id == Pulse.id, CoilPose.role == "test"))
         .where(Pulse.revision_id == revision_id)
     ).all()

@@ -7,6 +7,7 @@ from sqlalchemy import Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from tmsvault.db.base import Base, Count, Id, owner
+from tmsvault.db.derivatives import Derivative
 from tmsvault.db.studies import Revision
 
 # The session id of results across sessions. Unlike NULL, it sorts alike on both databases.
@@ -24,6 +25,8 @@ Index(
     Revision.state,
     Revision.intervention,
 )
+Index("results_by_session", Derivative.session_id, Derivative.version_id)
+Index("results_by_staleness", Derivative.version_id, Derivative.is_latest, Derivative.stale)
 
 
 class Stimulation(Base):

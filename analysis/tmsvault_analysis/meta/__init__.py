@@ -1,0 +1,1 @@
+"""Meta-analysis: an effect per study, and their pooling."""

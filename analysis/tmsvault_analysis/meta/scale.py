@@ -1,0 +1,79 @@
+"""What the effects are, for tables, figures and text."""
+
+import math
+from dataclasses import dataclass
+
+from tmsvault_analysis.meta.pooling import Estimate
+from tmsvault_analysis.tables import Column
+from tmsvault_schemas.parameters.meta import MetaParameters
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Correlations are pooled as Fisher's z, and shown as r."""
+
+    label: str
+    unit: str
+    is_correlation: bool
+    has_null: bool
+    """Whether zero means no effect."""
+
+    @classmethod
+    def of(cls, parameters: MetaParameters, name: str, unit: str) -> "Scale":
+        """For a measure with a name and a unit."""
+        kind, change = parameters.kind, parameters.change
+        what = f"change in {name} ({change[0]} to {change[1]})" if change else name
+        if kind == "correlation":
+            other = (
+                f"change in {parameters.correlate_with}" if change else parameters.correlate_with
+            )
+            return cls(f"Correlation of {what} with {other}" if other else "r", "1", True, True)
+        what = f"{kind} in {name}" if kind == "change" and not change else what
+        if kind == "difference":
+            arms = parameters.compared[1] if parameters.compared else ("group 1", "group 2")
+            lead = "Hedges' g" if parameters.is_standardised else "Difference"
+            label = f"{lead} for {what}, {arms[0]} minus {arms[1]}"
+        else:
+            label = f"{'Standardised mean' if parameters.is_standardised else 'Mean'} {what}"
+        return cls(label, "1" if parameters.is_standardised else unit, False, kind != "mean")
+
+    @property
+    def axis_label(self) -> str:
+        """The label, with its unit."""
+        return self.label if self.unit == "1" else f"{self.label} ({self.unit})"
+
+    @property
+    def squared_unit(self) -> str:
+        """The unit of a variance."""
+        return "1" if self.unit == "1" else f"({self.unit})^2"
+
+    def shown(self, value: float) -> float:
+        """From the scale of pooling to that of reporting."""
+        return math.tanh(value) if self.is_correlation else value
+
+    def cells(self, estimate: Estimate) -> dict[str, float]:
+        """An estimate under ``columns``."""
+        low, high = map(self.shown, estimate.interval)
+        point = {"effect": self.shown(estimate.value), "se": estimate.se}
+        return point | {"ci_low": low, "ci_high": high, "p": estimate.p}
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """The meaning of ``cells``."""
+        of_z = ", of Fisher's z" * self.is_correlation
+        return {
+            "effect": Column(self.label, self.unit),
+            "se": Column(f"Standard error{of_z}", self.unit),
+            "ci_low": Column("Lower end of the 95% confidence interval", self.unit),
+            "ci_high": Column("Its upper end", self.unit),
+            "p": Column("Two-sided, against an effect of zero"),
+        }
+
+    @property
+    def heterogeneity_columns(self) -> dict[str, Column]:
+        """The meaning of ``tau2`` and ``i2_percent``."""
+        of_z = ", of Fisher's z" * self.is_correlation
+        return {
+            "tau2": Column(f"Variance between studies{of_z}", self.squared_unit),
+            "i2_percent": Column("Its share of all the variance", "%"),
+        }

@@ -1,0 +1,159 @@
+"""Parameters of ``meta``."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from tmsvault_schemas.base import Label, Strict
+
+EffectKind = Literal["mean", "change", "difference", "correlation"]
+RESPONSE = "response"
+RESPONSE_GROUPS = ("responder", "non-responder")
+# Each way in which a paper gives its effect.
+PUBLISHED_FORMS = (
+    ("effect", "se"),
+    ("effect", "variance"),
+    ("effect", "ci_low", "ci_high"),
+    ("mean", "sd", "n"),
+    ("mean1", "sd1", "n1", "mean2", "sd2", "n2"),
+    ("r", "n"),
+)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Labels = Annotated[list[Label], BeforeValidator(_listed)]
+Size = Annotated[int, Field(ge=2, le=10**9)] | None
+Value = Annotated[float, Field(ge=-1e12, le=1e12)] | None
+Spread = Annotated[float, Field(ge=1e-12, le=1e12)] | None
+
+
+class PublishedEffect(Strict):
+    """A study of which only a summary is at hand."""
+
+    study: Label
+    effect: Value = None
+    se: Spread = None
+    variance: Spread = None
+    ci_low: Value = None
+    """Of a 95% interval from the normal distribution."""
+    ci_high: Value = None
+    mean: Value = None
+    """Of the values, or of each person's change."""
+    sd: Spread = None
+    n: Size = None
+    mean1: Value = None
+    sd1: Spread = None
+    n1: Size = None
+    mean2: Value = None
+    sd2: Spread = None
+    n2: Size = None
+    r: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    unit: Label | None = None
+    moderators: dict[Label, float | str] = Field(default_factory=dict)
+
+    @property
+    def form(self) -> tuple[str, ...]:
+        """The first form that is filled in, or none."""
+        filled = (f for f in PUBLISHED_FORMS if all(getattr(self, key) is not None for key in f))
+        return next(filled, ())
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not self.form:
+            forms = "; or ".join(", ".join(form) for form in PUBLISHED_FORMS)
+            raise ValueError(f"a published study needs {forms}")
+        low, effect, high = self.ci_low or 0, self.effect or 0, self.ci_high or 0
+        if "ci_low" in self.form and not low < effect < high:
+            raise ValueError("the effect must lie between ci_low and ci_high")
+        if "r" in self.form and (self.n or 0) < 4:
+            raise ValueError("a correlation needs an n of 4 or more")
+        return self
+
+
+class MetaParameters(Strict):
+    """Which effect is taken from each study, and how the effects are pooled."""
+
+    measure: Label | None = None
+    """A measure's name, rmt_percent_mso or score.NAME. By default, the cohort's only measure."""
+    only: dict[Label, Labels] = Field(default_factory=dict)
+    """Keep the rows with these values, such as only.muscle=FDI. n/a stands for no value."""
+    average_over: Labels = Field(default_factory=list)
+    """Fields in which a person's rows may differ and still be averaged, such as muscle."""
+    effect: EffectKind | None = None
+    """By default it follows from change, groups and correlate_with, or else is the mean."""
+    change: tuple[Label, Label] | None = None
+    """Take each person's second value minus the first, such as [pre,post]."""
+    change_in: Label = "timepoint"
+    """The field that has those two values, such as state or condition."""
+    groups: tuple[Label, Label] | None = None
+    """Compare two groups, the first minus the second, such as [patient,control]."""
+    groups_by: Label = "group"
+    """The field that has those two values, such as diagnosis or intervention."""
+    responders_by: Label | None = None
+    """Compare responders with the others, by this score, such as score.HDRS."""
+    response_percent: float = Field(-50.0, ge=-100, le=1000)
+    """A responder's score changes by at least this: below 0 a fall, above 0 a rise."""
+    response_timepoints: tuple[Label, Label] = ("pre", "post")
+    """Between which that change is taken."""
+    correlate_with: Label | None = None
+    """A number such as score.HDRS or age. With change, its change is taken too."""
+    standardise: bool | None = None
+    """Divide by the standard deviation. By default only a difference is, giving Hedges' g."""
+    knapp_hartung: bool = True
+    """Use Knapp and Hartung's intervals and tests for random effects."""
+    subgroups: Label | None = None
+    """Pool apart for each value of this field, and test whether they differ."""
+    moderators: Labels = Field(default_factory=list)
+    """Fields for a meta-regression. A number is averaged over each study's people."""
+    mix_parameter_sets: bool = False
+    """Pool measures that were computed with different parameters."""
+    published: list[PublishedEffect] = Field(default_factory=list, max_length=2000)
+    """Studies from the literature. `tmsvault meta --published FILE` reads them from a table."""
+
+    @property
+    def kind(self) -> EffectKind:
+        """The effect that is meant."""
+        return self.effect or self._implied or self._published_kind
+
+    @property
+    def is_standardised(self) -> bool:
+        """Whether effects are in standard deviations."""
+        return self.kind == "difference" if self.standardise is None else self.standardise
+
+    @property
+    def compared(self) -> tuple[str, tuple[str, str]] | None:
+        """The field that tells two groups apart, and its two values."""
+        if self.responders_by:
+            return RESPONSE, RESPONSE_GROUPS
+        return (self.groups_by, self.groups) if self.groups else None
+
+    @property
+    def _implied(self) -> EffectKind | None:
+        if self.compared:
+            return "difference"
+        if self.correlate_with:
+            return "correlation"
+        return "change" if self.change else None
+
+    @property
+    def _published_kind(self) -> EffectKind:
+        firsts = {study.form[0] for study in self.published}
+        return "correlation" if "r" in firsts else "difference" if "mean1" in firsts else "mean"
+
+    @model_validator(mode="after")
+    def _one_effect(self) -> Self:
+        if sum(map(bool, (self.groups, self.responders_by, self.correlate_with))) > 1:
+            raise ValueError("give only one of groups, responders_by and correlate_with")
+        if self._implied and self.kind != self._implied:
+            raise ValueError(f"the other parameters ask for a {self._implied}: leave effect out")
+        for pair in (self.change, self.groups, self.response_timepoints):
+            if pair and pair[0] == pair[1]:
+                raise ValueError(f'"{pair[0]}" cannot be compared with itself')
+        if self.standardise and self.kind in ("mean", "correlation"):
+            raise ValueError("only a change or a difference can be standardised")
+        if self.response_percent == 0:
+            raise ValueError("response_percent needs a sign, so it cannot be 0")
+        return self

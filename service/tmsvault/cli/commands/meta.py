@@ -1,0 +1,118 @@
+"""``tmsvault meta``."""
+
+import csv
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tmsvault.cli.assignments import parse_assignments
+from tmsvault.cli.exports import print_warnings
+from tmsvault.cli.options import AsJson, Token, Url
+from tmsvault.cli.output import print_json, print_table, progress_bar
+from tmsvault.cli.runs import print_troubles, report_run
+from tmsvault.client.client import Client
+from tmsvault.errors import Invalid
+from tmsvault_schemas.derivatives import RunInfo
+from tmsvault_schemas.spreadsheet import from_cell
+
+app = typer.Typer()
+_ESTIMATE = ("effect", "ci_low", "ci_high", "p")
+_SHOWN = {
+    "effects": ("study", "people", *_ESTIMATE, "weight_percent"),
+    "pooled": ("model", "studies", *_ESTIMATE, "tau2", "i2_percent"),
+    "subgroups": ("subgroup", "studies", *_ESTIMATE),
+    "regression": ("term", *_ESTIMATE),
+}
+_WORDS = ("study", "source", "model", "subgroup", "term")
+
+
+@app.command()
+def meta(
+    measure: Annotated[
+        str | None, typer.Argument(help="By default, the cohort's only one.")
+    ] = None,
+    study: Annotated[str | None, typer.Option(help="The study that keeps the result.")] = None,
+    cohort: Annotated[str | None, typer.Option(help="By default, that study alone.")] = None,
+    published: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="A CSV or xlsx of effects from papers."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", help="key=value; see `tmsvault analyses meta`.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(help="Save tables and figures here.")] = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Pool an effect across a cohort's studies and published ones. Those alone need no server."""
+    parameters = parse_assignments(assignments or []) | ({"measure": measure} if measure else {})
+    if published:
+        parameters["published"] = _published(published)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, result = output or Path(scratch), dict[str, object]()
+        if study:
+            client = Client(url, token)
+            with progress_bar() as progress:
+                run = client.run(
+                    "meta", study=study, cohort=cohort, parameters=parameters, progress=progress
+                )
+            result["derivatives"] = run.derivatives
+            files = _download(client, run, folder, as_json=as_json)
+        elif published and not cohort:
+            files = _compute_here(parameters, folder)
+        else:
+            raise Invalid("Give --study, the study that keeps the result, or --published alone.")
+        tables = {n: _read(f) for n in _SHOWN for f in files if f.name.endswith(f"{n}.tsv")}
+    if as_json:
+        print_json(result | tables)
+        return
+    for name, rows in tables.items():
+        print_table(_SHOWN[name], [[row[column] for column in _SHOWN[name]] for row in rows])
+        print()
+    if study:
+        print(f"Kept as {run.derivatives[0].id} in {study}.")
+
+
+def _published(path: Path) -> list[dict[str, Any]]:
+    from tmsvault.formats.errors import FormatError
+    from tmsvault.formats.published import read_published
+
+    try:
+        return [effect.model_dump(exclude_defaults=True) for effect in read_published(path)]
+    except FormatError as error:
+        raise Invalid(str(error.as_problem(path.name))) from None
+
+
+def _download(client: Client, run: RunInfo, folder: Path, *, as_json: bool) -> list[Path]:
+    if not run.derivatives:
+        report_run(run, as_json=as_json)
+    print_troubles(run)
+    return client.download(run.derivatives[0].id, folder)
+
+
+def _compute_here(parameters: dict[str, Any], folder: Path) -> list[Path]:
+    from tmsvault_analysis.errors import AnalysisError
+    from tmsvault_analysis.meta.analysis import meta_analysis
+
+    try:
+        report = meta_analysis(None, **parameters)
+    except AnalysisError as error:
+        raise Invalid(str(error)) from None
+    report.save(folder)
+    print_warnings(report.warnings)
+    return [folder / f"{name}.tsv" for name in report.tables]
+
+
+def _read(path: Path) -> list[dict[str, object]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = csv.DictReader(file, delimiter="\t")
+        return [{name: _value(name, cell) for name, cell in row.items()} for row in rows]
+
+
+def _value(column: str, cell: str) -> object:
+    if column in _WORDS:
+        return from_cell(cell)
+    return None if cell == "n/a" else int(cell) if cell.isdigit() else float(cell)
