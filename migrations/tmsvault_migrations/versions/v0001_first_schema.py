@@ -458,6 +458,10 @@ def upgrade() -> None:
         sqlite_where=sa.text("is_latest"),
         postgresql_where=sa.text("is_latest"),
     )
+    op.create_index("results_by_session", "derivatives", ["session_id", "version_id"], unique=False)
+    op.create_index(
+        "results_by_staleness", "derivatives", ["version_id", "is_latest", "stale"], unique=False
+    )
     op.create_table(
         "overrides",
         sa.Column("id", sa.Integer(), nullable=False),
