@@ -9,8 +9,7 @@ data, put your own EMG epochs and cleaned EEG averages in place of the simulated
 import argparse
 from pathlib import Path
 
-from tmsvault_analysis.emg.epochs import analyse_meps
-from tmsvault_analysis.mep_tep.evoked import analyse_mep_tep
+from tmsvault_analysis import analyse_mep_tep, analyse_meps
 from tmsvault_analysis.simulation.paired_pulse import InhibitedPerson, simulate_paired_pulse
 
 
