@@ -9,7 +9,9 @@ from tmsvault_schemas.facts import ConditionFacts, Dose
 
 K = TypeVar("K")
 # A stimulator is set in whole percent, so 120% of 53 is delivered as 64.
-_ROUNDING_PERCENT = 0.5
+_ROUNDING_PERCENT_MSO = 0.5
+# Two such roundings, on different days, against a threshold near 50 %MSO.
+ROUNDING_PERCENT_THRESHOLD = 2.0
 _THRESHOLD_NAMES = {"rmt": "rMT", "amt": "aMT", "s1mv": "S1mV"}
 
 
@@ -73,23 +75,25 @@ def describe_dose(dose: Dose) -> str:
 def same_dose(dose: Dose, others: Mapping[K, Dose], *, same_day: bool = True) -> list[K]:
     """The others that equal a dose: by stimulator output, but between days by % of threshold."""
     gaps = {key: _gap(dose, other, same_day) for key, other in others.items()}
-    least = min([*gaps.values(), _ROUNDING_PERCENT])
+    least = min([*gaps.values(), 1.0])
     return [key for key, gap in gaps.items() if gap <= least + 1e-9]
 
 
 def _gap(first: Dose, second: Dose, same_day: bool) -> float:
-    absolute = _difference(first.percent_mso, second.percent_mso)
+    """The difference, in units of what rounding explains."""
+    absolute = _difference(first.percent_mso, second.percent_mso, _ROUNDING_PERCENT_MSO)
     relative = None
     if first.threshold_kind == second.threshold_kind:
-        relative = _difference(first.percent_threshold, second.percent_threshold)
+        unit = _ROUNDING_PERCENT_MSO if same_day else ROUNDING_PERCENT_THRESHOLD
+        relative = _difference(first.percent_threshold, second.percent_threshold, unit)
     for gap in (absolute, relative) if same_day else (relative, absolute):
         if gap is not None:
             return gap
     return 0.0 if first == second else float("inf")
 
 
-def _difference(first: float | None, second: float | None) -> float | None:
-    return None if first is None or second is None else abs(first - second)
+def _difference(first: float | None, second: float | None, unit: float) -> float | None:
+    return None if first is None or second is None else abs(first - second) / unit
 
 
 def unconditioned(session: SessionInput, pair: str, *, among: Iterable[str]) -> list[str]:

@@ -6,9 +6,15 @@ import pandas as pd
 
 from tmsvault_analysis.emg.sweeps import by_muscle
 from tmsvault_analysis.inputs import SessionInput
-from tmsvault_analysis.pairing import conditioning_delivery, delivery_of, describe_dose
+from tmsvault_analysis.pairing import (
+    ROUNDING_PERCENT_THRESHOLD,
+    conditioning_delivery,
+    delivery_of,
+    describe_dose,
+)
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import read_table
+from tmsvault_schemas.facts import Dose
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 
 _KIND = ["first_site", "second_site", "current", "state", "muscle"]
@@ -26,7 +32,7 @@ def series_points(
     points = pd.DataFrame(rows)
     if points.empty:
         return points
-    points["first_dose"] = points.first_relative.fillna(_ranked(points, "first_mso", _KIND))
+    points["first_dose"] = _relative_names(points).fillna(_ranked(points, "first_mso", _KIND))
     test_rank = _ranked(points, "test_level", [*_KIND, "first_dose"])
     names = points.first_site + " at " + points.first_dose
     names += (", then " + points.second_site).where(points.second_site != points.first_site, "")
@@ -73,10 +79,23 @@ def _point(session: SessionInput, ratio: Any) -> dict[str, Any]:
         "second_site": delivery_of(facts).site,
         "current": " ".join(filter(None, (facts.waveform, facts.current_direction))),
         "state": ", contracted" if ratio.active else "",
-        "first_relative": None if first.percent_threshold is None else describe_dose(first),
+        "first_percent": first.percent_threshold,
+        "first_kind": first.threshold_kind,
         "first_mso": first.percent_mso,
         "test_level": ratio.percent_threshold if pd.isna(ratio.percent_mso) else ratio.percent_mso,
     }
+
+
+def _relative_names(points: pd.DataFrame) -> pd.Series:
+    """One name for conditioning intensities that differ only by the stimulator's rounding."""
+    names = pd.Series(None, points.index, dtype=object)
+    for kind, rows in points.dropna(subset="first_percent").groupby("first_kind"):
+        left = rows.first_percent.astype(float)
+        while len(left):
+            alike = left[left <= left.min() + 1.5 * ROUNDING_PERCENT_THRESHOLD]
+            dose = Dose(percent_threshold=round(alike.median()), threshold_kind=kind)
+            names[alike.index], left = describe_dose(dose), left.drop(alike.index)
+    return names
 
 
 def _ranked(points: pd.DataFrame, column: str, kind: list[str]) -> pd.Series:

@@ -14,6 +14,7 @@ from tmsvault_analysis.cleaned import write_cleaned
 from tmsvault_analysis.inputs import Result
 from tmsvault_analysis.output import Output
 from tmsvault_analysis.tables import read_table
+from tmsvault_schemas.facts import Dose
 from tmsvault_schemas.measures import Measure
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 
@@ -38,11 +39,13 @@ def curve(gain=1.0):
     return dict(zip(INTERVALS_MS.tolist(), 100 + gain * CHANGE_PERCENT, strict=True))
 
 
-def paired_session(folder, ids, test=None, pair=None, side="right"):
+def paired_session(folder, ids, test=None, pair=None, side="right", first=None):
     blocks = [Block("test", sweeps([1000] * 2), rmt(130), facts=test or {})]
     for isi_ms, ratio in curve().items():
         facts = {"isi_ms": isi_ms} | (test or {}) | (pair or {})
-        blocks.append(Block(f"p{isi_ms}", sweeps([10 * ratio] * 2), rmt(130), rmt(120), facts))
+        blocks.append(
+            Block(f"p{isi_ms}", sweeps([10 * ratio] * 2), rmt(130), first or rmt(120), facts)
+        )
     session = emg_session(blocks, [("FDI", side)], ids=ids)
     return with_mep_result(session, folder / "-".join(ids))
 
@@ -148,6 +151,22 @@ def test_two_coils_use_the_conditioning_tep_over_the_test_hemisphere(tmp_path):
     report = run(sessions)
     series = "left M1 at 120% rMT, then right M1, left FDI"
     assert value(report, "ssm", condition=series, qualifier="polarity=reversed") < 2
+
+
+@pytest.mark.parametrize(
+    ("doses", "name"),
+    [
+        ([rmt(120.7), rmt(119.2)], "120% rMT"),
+        ([Dose(percent_mso=60), Dose(percent_mso=71)], "each person's own intensity"),
+    ],
+)
+def test_peoples_own_roundings_and_outputs_make_one_series(doses, name, tmp_path):
+    sessions = []
+    for person, dose in zip("ab", doses, strict=True):
+        alone = rmt(120, 55) if dose.percent_threshold else dose
+        sessions.append(paired_session(tmp_path, (person, "emg"), first=dose))
+        sessions.append(eeg_session(tmp_path, (person, "eeg"), {"M1": (eeg(), alone, {})}))
+    assert list(run(sessions).tables["sources"].series) == [f"left M1 at {name}, right FDI"] * 2
 
 
 def test_repeated_curves_are_never_pooled(tmp_path):
