@@ -93,6 +93,7 @@ def csv(path, rows, header=""):
     "write",
     [
         lambda path: csv(path, STEPS),
+        lambda path: csv(path, np.c_[STEPS.T, STEPS.mean(axis=0).round()], "a;b;c;Mean\n"),
         lambda path: csv(path, STEPS.T, "MEPs\nfirst;second;third\n"),
         lambda path: csv(path, np.c_[np.arange(200) - 5, STEPS.T], "time;a;b;c\n"),
         lambda path: csv(path, [["trial", *row] for row in STEPS]),
@@ -114,6 +115,14 @@ def test_a_matrix_needs_its_whole_time_base(tmp_path, missing):
     with pytest.raises(FormatError, match=missing) as refusal:
         read_signal(csv(tmp_path / "a.csv", STEPS), ReadOptions(**TIME_BASE | {missing: None}))
     assert refusal.value.option == missing
+
+
+@pytest.mark.parametrize("wrong", [{"sampling_rate_hz": 2000}, {"pre_pulse_ms": 50}])
+def test_a_column_of_times_is_held_against_the_manifest(tmp_path, wrong):
+    path = csv(tmp_path / "a.csv", np.c_[np.arange(200) - 5, STEPS.T], "Time (ms);a;b;c\n")
+    with pytest.raises(FormatError, match="Its times") as refusal:
+        read_signal(path, ReadOptions(**TIME_BASE | wrong))
+    assert refusal.value.option in wrong
 
 
 def test_a_matrix_that_could_lie_either_way_is_not_guessed(tmp_path):

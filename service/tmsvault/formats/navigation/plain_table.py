@@ -74,7 +74,8 @@ def _space(table: Table, given: str | None) -> str:
 def _times_s(table: Table) -> list[float | None]:
     for name, seconds in (("time_s", 1.0), ("onset", 1.0), ("time_ms", 1e-3)):
         if column := table.find(name):
-            return [None if time is None else time * seconds for time in table.numbers(column)]
+            times = table.numbers(column, units=["s" if seconds == 1 else "ms"])
+            return [None if time is None else time * seconds for time in times]
     if table.find("time"):
         raise FormatError('Its column "time" has no unit.', "Call it time_s or time_ms.")
     return [None] * len(table.rows)

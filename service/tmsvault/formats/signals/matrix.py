@@ -16,6 +16,7 @@ TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".asc")
 # A sweep must reach this far past its pulse to hold a response.
 _LEAST_AFTER_MS = 20
 _CLEARLY_SMOOTHER = 1.5
+_LEAST_AXIS = 10
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -27,12 +28,14 @@ def read(path: Path, options: ReadOptions) -> Signal:
     """Open a table with a sweep in each row or column, or a named channel in each column."""
     grid = read_number_grid(path, max_bytes=options.max_text_bytes)
     values, names, notes = grid.values, grid.names, grid.notes
-    if len(values) > 2 and _is_axis(values[0, 1:]):
+    if not values.size:
+        raise FormatError("It holds no samples.")
+    if len(values) > 2 and not names and _is_axis(values[0, 1:]):
         notes.append("Its first row counts evenly, so it is taken for times or numbers.")
         values = values[1:]
     if values.shape[1] > 1 and _is_axis(values[:, 0]):
         notes.append("Its first column counts evenly, so it is taken for times or numbers.")
-        _check_rate(values[:, 0], names[0] if names else "", options)
+        _check_times(values[:, 0], names[0] if names else "", options)
         values, names = values[:, 1:], names[1:]
     if options.channels and set(options.channels) <= set(names):
         channels = [SignalChannel(name, "") for name in names]
@@ -85,17 +88,26 @@ def _rate(options: ReadOptions) -> float:
 
 
 def _is_axis(values: Samples) -> bool:
+    """A few samples may rise evenly by chance, so a short axis must count from 0 or 1."""
     steps = np.diff(values)
-    return len(steps) >= 2 and bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())
+    if len(values) < _LEAST_AXIS:
+        return len(values) > 1 and values[0] in (0, 1) and bool(np.all(steps == 1))
+    return bool(steps.min() > 0 and steps.max() < 1.5 * steps.min())
 
 
-def _check_rate(axis: Samples, name: str, options: ReadOptions) -> None:
-    """A column of times, in whatever unit, must step by the interval that the manifest gives."""
-    if options.sampling_rate_hz and name.lower().startswith("time") and len(axis) > 50:
-        ratio = np.diff(axis).mean() * options.sampling_rate_hz
-        if not np.isclose(ratio, [1, 1e3, 1e6], rtol=0.01).any():
-            message = f"Its times do not step at {options.sampling_rate_hz:g} Hz."
-            raise needs_option(message, "sampling_rate_hz", "the rate of its times")
+def _check_times(axis: Samples, name: str, options: ReadOptions) -> None:
+    """A column of times, in whatever unit, must agree with the manifest's time base."""
+    rate_hz, step = options.sampling_rate_hz, np.diff(axis).mean()
+    if not rate_hz or not name.lower().startswith("time") or options.sweeps_in == "rows":
+        return
+    if not np.isclose(step * rate_hz, [1, 1e3, 1e6], rtol=0.01).any():
+        message = f"Its times do not step at {rate_hz:g} Hz."
+        raise needs_option(message, "sampling_rate_hz", "the rate of its times")
+    lead_ms = -axis[0] / step / rate_hz * 1000
+    given_ms = options.pre_pulse_ms
+    if lead_ms > 0 and given_ms is not None and abs(lead_ms - given_ms) > 1500 / rate_hz:
+        message = f"Its times pass zero after {lead_ms:.4g} ms, not {given_ms:g} ms."
+        raise needs_option(message, "pre_pulse_ms", "that")
 
 
 def _as_sweeps(matrices: dict[str, Any], options: ReadOptions, notes: list[str]) -> Loaded:

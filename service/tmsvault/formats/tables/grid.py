@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,10 +51,15 @@ def read_grid(path: Path, *, max_bytes: int, sheet: str | None = None) -> Grid:
 
 
 def _trimmed(row: list[str]) -> list[str]:
-    cells = [cell.strip().strip("\u200b\ufeff") for cell in row]
+    cells = [cell.strip() if cell.isascii() else _normalised(cell) for cell in row]
     while cells and not cells[-1]:
         cells.pop()
-    return cells
+    # A table that was pasted from a chat or a web page may still have its code fence.
+    return [] if len(cells) == 1 and cells[0].startswith("```") else cells
+
+
+def _normalised(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\u200b\ufeff")
 
 
 def _split(text: str, separator: str, *, strict: bool = False) -> dict[int, list[str]]:

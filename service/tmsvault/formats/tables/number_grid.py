@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.tables.grid import read_grid
 from tmsvault.formats.tables.numbers import DecimalMark, is_missing, is_number, parse_number
-from tmsvault.formats.tables.table import decimal_mark_of
+from tmsvault.formats.tables.table import decimal_mark_of, is_summary
 
 _ROWS_TO_JUDGE_BY = 200
 
@@ -47,7 +47,18 @@ def read_number_grid(path: Path, *, max_bytes: int) -> NumberGrid:
             )
         target[:] = [_value(cell, line, decimal) for cell in row[skipped:]]
     names = above[-1][skipped:] if above and len(above[-1]) == len(body[first]) else []
-    return NumberGrid(values, names, notes)
+    labels = [row[0] for row in body.values()] if skipped else []
+    values = _without_summaries(_without_summaries(values, labels, notes).T, names, notes).T
+    return NumberGrid(values, [name for name in names if not is_summary(name)], notes)
+
+
+def _without_summaries(
+    rows: NDArray[np.float64], labels: list[str], notes: list[str]
+) -> NDArray[np.float64]:
+    """An average beside the sweeps would otherwise count as one more pulse."""
+    found = [index for index, label in enumerate(labels) if is_summary(label)]
+    notes += [f'"{labels[index]}" is taken for a summary and skipped.' for index in found]
+    return np.delete(rows, found, axis=0) if found else rows
 
 
 def _is_values(row: list[str], width: int) -> bool:

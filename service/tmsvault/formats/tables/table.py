@@ -17,11 +17,18 @@ from tmsvault.formats.tables.numbers import (
 )
 
 _MOST_TITLE_ROWS = 30
+_SUMMARIES = {"total", "sum", "mean", "average", "avg", "median", "sd", "std", "stdev", "sem"}
+_UNITS = {"", "mm", "cm", "s", "ms", "%", "%mso", "%rmt", "uv", "μv", "mv", "years", "points"}
 
 
 def column_key(name: str) -> str:
     """A name without what people vary: letter case, spaces and punctuation."""
     return "".join(letter for letter in name.casefold() if letter.isalnum() or letter == "%")
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row or column is labelled as a total or a mean of the others."""
+    return column_key(label) in _SUMMARIES
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,8 @@ def read_table(
     body = {line: row for line, row in grid.rows.items() if line > header_line}
     _check(header, body)
     notes = list(grid.notes)
+    while body and is_summary(body[last := max(body)][0]):
+        notes.append(f'Line {last}, "{body.pop(last)[0]}", is taken for a summary and skipped.')
     if header_line > min(grid.rows):
         notes.append(f"Its header is on line {header_line}; what stands above is skipped.")
     if any(row[0] for row in body.values()) and not header[0]:
@@ -114,6 +123,11 @@ def _check(header: list[str], body: dict[int, list[str]]) -> None:
     for name in header:
         if name and keys[column_key(name) or name] > 1:
             raise FormatError(f'Two columns are called "{name}".', "Rename or remove one.")
+    for line, row in list(body.items())[:1]:
+        units = [column_key(cell) for cell in row]
+        if set(units) <= _UNITS and (not row[0] or sum(map(bool, units)) > 1):
+            remedy = "Remove it, and end each column's name in its unit, as in x_mm."
+            raise FormatError(f"Line {line} holds units, not values.", remedy)
     for line, row in body.items():
         # A first column without a name is the row numbers that R and pandas write.
         unnamed = (i for i in range(1, len(row)) if i >= len(header) or not header[i])
