@@ -1,10 +1,14 @@
 """The ingest job: check, store, write the tree."""
 
+from contextlib import suppress
+
 from tmsvault.db.jobs import Job
 from tmsvault.db.studies import Revision
 from tmsvault.derivatives.arrivals import load_declarations, session_arrived
-from tmsvault.ingest.defaults import with_protocol
+from tmsvault.errors import Conflict, Invalid
+from tmsvault.ingest.defaults import merge_protocol, with_protocol
 from tmsvault.ingest.findings import Findings
+from tmsvault.ingest.folder import SessionFolder
 from tmsvault.ingest.layout import clear_uploads, lay_out
 from tmsvault.ingest.manifest import load_manifest
 from tmsvault.ingest.placement import place, repeated_recordings
@@ -12,9 +16,12 @@ from tmsvault.ingest.plan import SessionPlan, plan_session
 from tmsvault.ingest.receipt import draft_receipt
 from tmsvault.ingest.store import add_session, convert_signals, store_blobs
 from tmsvault.ingest.submission import IngestOrder
+from tmsvault.ingest.survey.folder import survey_folder
 from tmsvault.jobs.context import JobContext
 from tmsvault.studies.tree import write_study_tree
+from tmsvault_schemas.protocol import Protocol
 from tmsvault_schemas.receipt import Receipt
+from tmsvault_schemas.uploads import MANIFEST_NAMES
 
 
 def run(context: JobContext) -> None:
@@ -24,7 +31,16 @@ def run(context: JobContext) -> None:
         job = db.get_one(Job, context.job_id)
         order, study = IngestOrder.model_validate(job.request), job.study.name
     if not job.committed:
-        job = _check_and_store(context, order, job.study_id, study)
+        context.progress(0.0, "Checking the files")
+        folder = lay_out(vault, order, context.folder)
+        if order.wants_survey and not any(name.lower() in MANIFEST_NAMES for name in folder.blobs):
+            return _leave_survey(context, folder)
+        try:
+            job = _check_and_store(context, order, folder, job.study_id, study)
+        except (Invalid, Conflict):
+            if order.wants_survey:
+                _leave_survey(context, folder)
+            raise
     if order.dry_run or job.session_id is None:
         return
     context.progress(0.9, "Writing BIDS")
@@ -32,10 +48,10 @@ def run(context: JobContext) -> None:
     clear_uploads(vault, order)
 
 
-def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, study: str) -> Job:
+def _check_and_store(
+    context: JobContext, order: IngestOrder, folder: SessionFolder, study_id: int, study: str
+) -> Job:
     vault, findings = context.vault, Findings()
-    context.progress(0.0, "Checking the files")
-    folder = lay_out(vault, order, context.folder)
     document = load_manifest(folder, vault.settings, findings)
     document = with_protocol(vault, study_id, document, findings)
     plan = plan_session(document, folder, vault.settings, findings)
@@ -59,11 +75,28 @@ def _check_and_store(context: JobContext, order: IngestOrder, study_id: int, stu
             revision = add_session(db, job, plan, placement.participant, receipt)
             receipt.warnings += session_arrived(vault, db, revision.session)
         job.session_id = revision.session_id if revision else None
+        if not order.dry_run:
+            job.request = job.request | {"manifest": None, "survey": None}
         job.receipt = receipt.model_dump(mode="json")
     context.log(
         f"{receipt.pulses} pulses in {len(receipt.recordings)} recordings: {receipt.outcome}."
     )
     return job
+
+
+def _leave_survey(context: JobContext, folder: SessionFolder) -> None:
+    """Its draft is the folder's own manifest, if that can be read at all."""
+    vault = context.vault
+    with vault.read() as db:
+        protocol = db.get_one(Job, context.job_id).study.protocol
+    survey = survey_folder(folder.root, vault.settings, Protocol.model_validate(protocol or {}))
+    with suppress(Invalid):
+        document = merge_protocol(load_manifest(folder, vault.settings, Findings()), protocol)
+        if isinstance(document, dict):
+            survey.draft, survey.guesses, survey.missing = document, [], []
+    with vault.write() as db:
+        job = db.get_one(Job, context.job_id)
+        job.request = job.request | {"survey": survey.model_dump(mode="json")}
 
 
 def _note_unchanged(receipt: Receipt, plan: SessionPlan, revision: Revision) -> None:

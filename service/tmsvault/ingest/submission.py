@@ -16,6 +16,7 @@ from tmsvault.jobs.jobs import job_info
 from tmsvault.jobs.lifecycle import submit
 from tmsvault.vault import Vault
 from tmsvault_schemas.jobs import JobInfo
+from tmsvault_schemas.survey import FolderSurvey
 from tmsvault_schemas.uploads import IngestRequest, UploadedFile
 
 
@@ -26,6 +27,9 @@ class IngestOrder(BaseModel):
     """From a path in the session to its upload's id."""
     manifest: dict[str, JsonValue] | None = None
     dry_run: bool = False
+    wants_survey: bool = False
+    """If the manifest is missing or refused, leave a ``survey`` for a form to be made from."""
+    survey: FolderSurvey | None = None
 
 
 def submit_session(vault: Vault, caller: Caller, *, study: str, request: IngestRequest) -> JobInfo:
@@ -71,6 +75,6 @@ def queue_order(
         study_id=study_id,
         user_id=caller.user_id,
         token_id=caller.token_id,
-        request=order.model_dump(),
+        request=order.model_dump(mode="json"),
     )
     return submit(vault, db, job)

@@ -17,7 +17,7 @@ from starlette.datastructures import FormData
 from tmsvault.accounts.access import Caller
 from tmsvault.accounts.members import allowed_actions
 from tmsvault.accounts.tokens import authenticate
-from tmsvault.api.problems import status_of
+from tmsvault.api.problems import refusal_response, status_of
 from tmsvault.errors import Invalid, NotFound, Unauthenticated, VaultError
 from tmsvault.vault import Vault
 from tmsvault.web import security
@@ -99,6 +99,11 @@ class Visit:
         if notice:
             response.delete_cookie(_NOTICE)
         return response
+
+    def refusal_as_json(self) -> Response:
+        """For a page's script, which shows the message in place."""
+        assert self.error is not None
+        return refusal_response(self.error)
 
     def redirect(self, to: str, notice: str | None = None) -> Response:
         """Go on to a page, which shows the notice once."""

@@ -47,7 +47,9 @@ def parameter_fields(schema: Mapping[str, Any]) -> list[ParameterField]:
     return [_field(name, entry, schema) for name, entry in schema.get("properties", {}).items()]
 
 
-def read_parameters(fields: list[ParameterField], texts: Callable[[str], list[str]]) -> dict[str, Any]:
+def read_parameters(
+    fields: list[ParameterField], texts: Callable[[str], list[str]]
+) -> dict[str, Any]:
     """What was entered. Numbers stay text: the parameter model reads them, and words the errors."""
     parameters: dict[str, Any] = {}
     for field in fields:

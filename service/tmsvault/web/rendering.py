@@ -7,6 +7,8 @@ from urllib.parse import quote, urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from tmsvault_schemas.labels import bids_label
+
 _UNITS = {"1": "", "uV": "µV", "uV*ms": "µV·ms"}
 
 
@@ -15,6 +17,12 @@ def link(*parts: object, **query: object) -> str:
     path = "/" + "/".join(quote(str(part), safe="") for part in parts)
     chosen = {key: value for key, value in query.items() if value not in (None, "", [])}
     return f"{path}?{urlencode(chosen, doseq=True)}" if chosen else path
+
+
+def session_link(study: str, participant: str, session: str, *more: object, **query: object) -> str:
+    """A session's page. Its ids stand as BIDS labels, since an id may hold a slash."""
+    labels = (bids_label(participant), bids_label(session))
+    return link("studies", study, "sessions", *labels, *more, **query)
 
 
 def shown(value: object) -> str:
@@ -46,5 +54,7 @@ templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-templates.globals["link"] = link
-templates.filters.update(shown=shown, counted=counted, unit=lambda unit: _UNITS.get(unit, unit))
+templates.globals.update(link=link, session_link=session_link)
+templates.filters.update(
+    as_json=json.dumps, shown=shown, counted=counted, unit=lambda unit: _UNITS.get(unit, unit)
+)

@@ -84,7 +84,9 @@ def pin_by_form(visit: TheVisit, study: str, name: str) -> Response:
 def automate_by_form(visit: TheVisit, study: str, name: str) -> Response:
     vault, caller = visit.vault, visit.caller
     if visit.text("on"):
-        arrivals.add_automatic(vault, caller, study=study, analysis=name, request=AutomaticRequest())
+        arrivals.add_automatic(
+            vault, caller, study=study, analysis=name, request=AutomaticRequest()
+        )
     else:
         arrivals.remove_automatic(vault, caller, study=study, analysis=name)
     return visit.redirect(link("studies", study, "analyses", name))

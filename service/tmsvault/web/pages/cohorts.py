@@ -24,7 +24,9 @@ Texts = Annotated[list[str], Query(default_factory=list)]
 
 def _asked(study: Texts, where: Texts, table: TableName = "measures") -> CohortQuery:
     try:
-        return CohortQuery(table=table, studies=study, where=[text for text in where if text.strip()])
+        return CohortQuery(
+            table=table, studies=study, where=[text for text in where if text.strip()]
+        )
     except ValidationError:
         raise Invalid("There are too many filters, or one is not a line of text.") from None
 
@@ -48,7 +50,9 @@ def builder_page(visit: TheVisit, asked: Asked) -> Response:
         fields=fields,
         facets=facets,
         preview=preview,
-        columns=[name for name in (rows[0] if rows else []) if any(r[name] is not None for r in rows)],
+        columns=[
+            name for name in (rows[0] if rows else []) if any(r[name] is not None for r in rows)
+        ],
         saved=[(entry, CohortLinks(entry.query).page) for entry in saved.list_saved(vault, caller)],
         frozen=frozen.list_frozen(vault, caller),
     )

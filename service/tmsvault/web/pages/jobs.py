@@ -31,7 +31,9 @@ def run_page(visit: TheVisit, run_id: RowId) -> Response:
 def job_page(visit: TheVisit, job_id: RowId) -> Response:
     job = jobs.describe_job(visit.vault, visit.caller, job_id)
     log = jobs.read_log(visit.vault, visit.caller, job_id)
-    return visit.render("job.html", study=job.study, job=job, log=log, live=job.status in UNFINISHED)
+    return visit.render(
+        "job.html", study=job.study, job=job, log=log, live=job.status in UNFINISHED
+    )
 
 
 @router.post("/jobs/{job_id}/cancel")
@@ -43,4 +45,6 @@ def cancel_by_form(visit: TheVisit, job_id: RowId) -> Response:
 @router.post("/jobs/{job_id}/retry")
 def retry_by_form(visit: TheVisit, job_id: RowId) -> Response:
     retry = retry_job(visit.vault, visit.caller, job_id)
-    return visit.redirect(link("runs", retry.run_id) if retry.run_id else link("jobs", retry.job.id))
+    return visit.redirect(
+        link("runs", retry.run_id) if retry.run_id else link("jobs", retry.job.id)
+    )

@@ -75,4 +75,6 @@ def _choices(decisions: CleaningDecisions) -> Iterator[tuple[str, str, Decision,
 def _earlier_reason(result: DerivativeInfo, part: str, subject: dict[str, Any]) -> str | None:
     earlier = result.provenance.overrides
     entries = earlier.decisions.get(part, []) if earlier else []
-    return next((entry.get("reason") for entry in entries if subject.items() <= entry.items()), None)
+    return next(
+        (entry.get("reason") for entry in entries if subject.items() <= entry.items()), None
+    )

@@ -1,0 +1,133 @@
+"""What a page shows of a result: its figures' captions, its tables' first rows, and its TEPs."""
+
+import csv
+import json
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from tmsvault.accounts.access import Caller
+from tmsvault.accounts.audit import audit
+from tmsvault.bids.derivatives import file_name
+from tmsvault.derivatives.results import open_derivative
+from tmsvault.errors import NotFound
+from tmsvault.studies.traces import Traces
+from tmsvault.vault import Vault
+from tmsvault_schemas.spreadsheet import from_cell
+
+PREVIEW_ROWS = 100
+_TIME_COURSES = "timecourses.tsv"
+_AVERAGE = "_ave.fif"
+_SHOWN_MS = (-100, 400)
+
+
+@dataclass(frozen=True)
+class TablePreview:
+    """The top of a table."""
+
+    title: str
+    file: str
+    columns: list[str]
+    rows: list[list[str | float | None]]
+    is_cut: bool
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A result, to be read."""
+
+    figures: dict[str, str]
+    """From a file's name to its caption."""
+    tables: list[TablePreview]
+    methods: str | None
+    plots: list[str]
+    """The names of the sets of curves that ``result_traces`` gives."""
+
+
+def preview_result(vault: Vault, caller: Caller, derivative_id: str) -> Preview:
+    """Read the small parts of a result. That someone looked is audited."""
+    with vault.write() as db:
+        derivative = open_derivative(db, caller, derivative_id)
+        study_id = derivative.version.study_id
+        audit(db, "derivative.view", user_id=caller.user_id, study_id=study_id, id=derivative.id)
+        paths = {file.name: vault.blobs.path(file.digest) for file in derivative.files}
+        full = {name: file_name(derivative, name) for name in paths}
+    figures = [name for name in paths if name.endswith(".svg")]
+    tables = [name for name in paths if name.endswith(".tsv")]
+    return Preview(
+        figures={full[n]: _sidecar(paths, n).get("Description", n) for n in figures},
+        tables=[_table(name, full[name], paths) for name in tables],
+        methods=paths["methods.md"].read_text("utf-8") if "methods.md" in paths else None,
+        plots=_plots(paths),
+    )
+
+
+def result_traces(vault: Vault, caller: Caller, derivative_id: str, plot: str) -> Traces:
+    """Each condition's TEP in a region, or each channel of a condition's average."""
+    with vault.read() as db:
+        files = open_derivative(db, caller, derivative_id).files
+        paths = {file.name: vault.blobs.path(file.digest) for file in files}
+    if plot not in _plots(paths):
+        raise NotFound(f'This result has no curves "{plot}".')
+    if _TIME_COURSES in paths:
+        return _region_traces(paths[_TIME_COURSES], plot)
+    return _butterfly(paths[f"desc-{plot}{_AVERAGE}"])
+
+
+def _sidecar(paths: dict[str, Path], name: str) -> dict[str, str]:
+    path = paths.get(f"{name.rpartition('.')[0]}.json")
+    return dict(json.loads(path.read_bytes())) if path else {}
+
+
+def _table(name: str, full_name: str, paths: dict[str, Path]) -> TablePreview:
+    dictionary = _sidecar(paths, name)
+    with paths[name].open(encoding="utf-8", newline="") as file:
+        columns, *rows = islice(csv.reader(file, delimiter="\t"), PREVIEW_ROWS + 2)
+    is_text = ["Format" in dictionary.get(column, "") for column in columns]
+    cells = [list(map(_cell, row, is_text)) for row in rows[:PREVIEW_ROWS]]
+    title = name.removesuffix(".tsv").replace("_", " ")
+    return TablePreview(title, full_name, columns, cells, len(rows) > PREVIEW_ROWS)
+
+
+def _cell(text: str, is_text: bool) -> str | float | None:
+    if text == "n/a":
+        return None
+    try:
+        return from_cell(text) if is_text or text.isdigit() else float(text)
+    except ValueError:
+        return text
+
+
+def _plots(paths: dict[str, Path]) -> list[str]:
+    if _TIME_COURSES in paths:
+        return list(dict.fromkeys(row["region"] for row in _rows(paths[_TIME_COURSES])))
+    averages = [name for name in paths if name.endswith(_AVERAGE)]
+    return [name.removeprefix("desc-").removesuffix(_AVERAGE) for name in averages]
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def _region_traces(path: Path, region: str) -> Traces:
+    import pandas as pd
+
+    table = pd.DataFrame([row for row in _rows(path) if row["region"] == region])
+    table = table.assign(
+        time_ms=table.time_ms.astype(float),
+        amplitude_uv=pd.to_numeric(table.amplitude_uv, errors="coerce"),
+    )
+    wide = table.pivot(index="time_ms", columns="condition", values="amplitude_uv")
+    wide = wide.loc[_SHOWN_MS[0] : _SHOWN_MS[1]]
+    return Traces(wide.index.to_numpy(), {from_cell(name): wide[name].to_numpy() for name in wide})
+
+
+def _butterfly(path: Path) -> Traces:
+    import mne
+
+    (average,) = mne.read_evokeds(path, verbose="error")
+    times_ms = (1000 * average.times).round(3)
+    shown = (times_ms >= _SHOWN_MS[0]) & (times_ms <= _SHOWN_MS[1])
+    curves = zip(average.ch_names, 1e6 * average.data[:, shown], strict=True)
+    return Traces(times_ms[shown], dict(curves))

@@ -1,0 +1,131 @@
+"""A session's pulses, and the raw signals around them, for a person to look at."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmsvault.accounts.access import Caller
+from tmsvault.db.recordings import Pulse, Recording
+from tmsvault.errors import NotFound
+from tmsvault.formats.samples import read_samples
+from tmsvault.studies.sessions import open_session
+from tmsvault.vault import Vault
+from tmsvault_schemas.facts import SampleLayout
+
+_AROUND_PULSE_MS = (-100, 400)
+_AROUND_MEP_MS = (-20, 100)
+MAX_SWEEPS = 200
+
+
+@dataclass(frozen=True)
+class SessionAddress:
+    """Which session is meant."""
+
+    study: str
+    participant: str
+    session: str
+
+
+@dataclass(frozen=True)
+class PulseRow:
+    """One delivery."""
+
+    number: int
+    time_s: float | None
+    condition: str
+    percent_mso: float | None
+    percent_threshold: float | None
+    space: str | None
+    position_mm: tuple[float, float, float] | None
+    shift_mm: float | None
+    target_distance_mm: float | None
+    flags: list[str]
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Curves over one time axis, in µV. NaN is what was not recorded."""
+
+    times_ms: NDArray[np.float64]
+    curves: dict[str, NDArray[np.float64]]
+
+
+def list_pulses(vault: Vault, caller: Caller, at: SessionAddress) -> list[PulseRow]:
+    """The pulses of a session's current revision."""
+    with vault.read() as db:
+        session = open_session(db, caller, "read", at.study, at.participant, at.session)
+        return [_row(pulse) for pulse in session.current.pulses]
+
+
+def pulse_traces(
+    vault: Vault, caller: Caller, at: SessionAddress, number: int, kind: str
+) -> Traces:
+    """Every EEG or every EMG channel around one pulse."""
+    with vault.read() as db:
+        session = open_session(db, caller, "read", at.study, at.participant, at.session)
+        pulse = next((pulse for pulse in session.current.pulses if pulse.number == number), None)
+        recording = pulse and (pulse.eeg_recording if kind == "eeg" else pulse.emg_recording)
+        if pulse is None or recording is None:
+            raise NotFound(f"There is no {kind.upper()} of pulse {number}.")
+        times_ms, values = _around(vault, recording, pulse, _AROUND_PULSE_MS)
+        channels = [channel for channel in recording.channels if channel.type == kind]
+        return Traces(times_ms, {channel.name: values[channel.index] for channel in channels})
+
+
+def mep_sweeps(
+    vault: Vault, caller: Caller, at: SessionAddress, condition: str, name: str
+) -> Traces:
+    """One EMG channel around the first ``MAX_SWEEPS`` pulses of a condition."""
+    axis, curves = None, {}
+    with vault.read() as db:
+        session = open_session(db, caller, "read", at.study, at.participant, at.session)
+        for pulse in session.current.pulses:
+            recording = pulse.emg_recording
+            if recording is None or pulse.condition.name != condition or len(curves) == MAX_SWEEPS:
+                continue
+            for channel in (channel for channel in recording.channels if channel.name == name):
+                times_ms, values = _around(vault, recording, pulse, _AROUND_MEP_MS)
+                axis = times_ms if axis is None else axis
+                curves[f"pulse {pulse.number}"] = np.interp(axis, times_ms, values[channel.index])
+    if axis is None:
+        raise NotFound(f'"{condition}" has no sweeps of {name}.')
+    return Traces(axis, curves)
+
+
+def _around(
+    vault: Vault, recording: Recording, pulse: Pulse, window_ms: tuple[int, int]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Unfiltered, less each channel's level before the pulse, and not across a join."""
+    sample, per_ms = pulse.sample_in(recording), recording.sampling_rate_hz / 1000
+    assert sample is not None
+    first, last = (sample + round(edge * per_ms) for edge in window_ms)
+    start = max(first, *(join for join in recording.segment_starts if join <= sample))
+    stop = min(last, recording.n_samples, *(j for j in recording.segment_starts if j > sample))
+    layout = SampleLayout.model_validate(recording.layout)
+    read = read_samples(
+        vault.blobs.path(recording.digest), layout, recording.n_samples, start, stop
+    )
+    level = np.median(read[:, : max(sample - start, 1)], axis=1, keepdims=True)
+    values = np.full((len(read), last - first), np.nan)
+    values[:, start - first : stop - first] = 1e6 * (read - level)
+    return np.arange(first - sample, last - sample) / per_ms, values
+
+
+def _row(pulse: Pulse) -> PulseRow:
+    pose = pulse.pose
+    position = None
+    if pose and pose.x_mm is not None and pose.y_mm is not None and pose.z_mm is not None:
+        position = (pose.x_mm, pose.y_mm, pose.z_mm)
+    return PulseRow(
+        number=pulse.number,
+        time_s=pulse.time_s,
+        condition=pulse.condition.name,
+        percent_mso=pulse.percent_mso,
+        percent_threshold=pulse.percent_threshold,
+        space=pose.space if pose else None,
+        position_mm=position,
+        shift_mm=pose.shift_mm if pose else None,
+        target_distance_mm=pose.target_distance_mm if pose else None,
+        flags=(pulse.flags or "").split(),
+    )

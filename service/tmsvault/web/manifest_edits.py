@@ -1,0 +1,81 @@
+"""Change a manifest's plain content by paths, keeping whatever a form does not show."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+Path = Sequence[str | int]
+Document = dict[str, Any]
+# Groups that a manifest may shorten to their main value.
+_MAIN_KEYS = {"pulses": "source", "poses": "file", "emg_file": "file", "electrodes": "file"}
+
+
+def parse_path(field: str) -> list[str | int]:
+    """Read ``recordings[0].pulses.marker``."""
+    return [
+        int(index) if index else key for key, index in re.findall(r"([^.\[\]]+)|\[(\d+)\]", field)
+    ]
+
+
+def value_at(document: Any, path: Path) -> Any:
+    """What stands at a path, or None."""
+    for before, step in zip([None, *path], path, strict=False):
+        document = _spelled_out(document, before)
+        if isinstance(document, dict):
+            document = document.get(step)
+        elif isinstance(document, list) and isinstance(step, int) and step < len(document):
+            document = document[step]
+        else:
+            return None
+    return document
+
+
+def with_value(document: Any, path: Path, value: Any) -> Any:
+    """The content with a value put in. None takes it out, and the groups that this leaves empty."""
+    if not path:
+        return value
+    step, *rest = path
+    if isinstance(step, int):
+        items = list(document) if isinstance(document, list) else []
+        items += [{}] * (step + 1 - len(items))
+        items[step] = with_value(items[step], rest, value) or {}
+        return items
+    group = dict(document) if isinstance(document, dict) else {}
+    inner = with_value(_spelled_out(group.get(step), step), rest, value)
+    if inner is None or inner == {}:
+        group.pop(step, None)
+        return group
+    return group | {step: inner}
+
+
+def with_conditions_renamed(document: Document, names: dict[str, str]) -> Document:
+    """Rename conditions, where they are declared and where recordings name them."""
+
+    def renamed(choice: Any) -> Any:
+        if isinstance(choice, dict) and isinstance(choice.get("map"), dict):
+            return choice | {"map": {code: renamed(name) for code, name in choice["map"].items()}}
+        return names.get(choice, choice) if isinstance(choice, str) else choice
+
+    conditions = {names.get(name, name): body for name, body in document["conditions"].items()}
+    recordings = [r | {"condition": renamed(r.get("condition"))} for r in document["recordings"]]
+    return document | {"conditions": conditions, "recordings": recordings}
+
+
+def in_shape(document: Any) -> Document:
+    """The content with its three collections as they must be, however wrong it was."""
+    document = document if isinstance(document, dict) else {}
+    conditions = document.get("conditions")
+    named = conditions.items() if isinstance(conditions, dict) else []
+    shaped: Document = {"conditions": {name: _group(body) for name, body in named}}
+    for key in ("thresholds", "recordings"):
+        entries = document.get(key)
+        shaped[key] = [_group(entry) for entry in entries] if isinstance(entries, list) else []
+    return document | shaped
+
+
+def _group(value: Any) -> Document:
+    return value if isinstance(value, dict) else {}
+
+
+def _spelled_out(value: Any, key: str | int | None) -> Any:
+    return {_MAIN_KEYS[str(key)]: value} if isinstance(value, str) and key in _MAIN_KEYS else value

@@ -1,0 +1,224 @@
+"""The upload form: controls for a manifest, with the choices that the files offer."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from tmsvault.web.manifest_edits import Document, Path, parse_path, value_at
+from tmsvault_schemas.problems import field_path
+from tmsvault_schemas.survey import FolderSurvey, SurveyedFile
+
+Choices = Sequence[str] | Mapping[str, str]
+_SIDES = ("left", "right")
+_HEMISPHERES = (*_SIDES, "midline")
+_THRESHOLD_KINDS = {"rmt": "resting (rMT)", "amt": "active (aMT)", "s1mv": "1 mV"}
+_SOURCES = {"artifact": "the artifact", "sweeps": "each sweep's zero"}
+_WAVEFORMS = ("monophasic", "biphasic", "halfsine", "other")
+
+
+@dataclass(frozen=True)
+class Control:
+    """One value of the manifest."""
+
+    path: Path
+    label: str
+    choices: Choices | None = None
+    is_required: bool = False
+    help: str = ""
+    problems_at: Path | None = None
+    """Where its problems are reported, if not at its own path."""
+
+    @property
+    def name(self) -> str:
+        """The path, in a form that any key survives."""
+        return json.dumps(list(self.path))
+
+    @property
+    def field(self) -> str:
+        """The path as problems write it."""
+        return field_path(self.problems_at or self.path)
+
+    def value(self, document: Document) -> str:
+        """What the manifest has here, as text."""
+        value = value_at(document, self.path)
+        return "" if value is None or isinstance(value, dict | list) else str(value)
+
+    def options(self, document: Document) -> list[tuple[str, str]]:
+        """The choices, with none first, and with whatever the manifest has."""
+        choices = self.choices or ()
+        named = dict(choices) if isinstance(choices, Mapping) else {c: c for c in choices}
+        present = self.value(document)
+        return list(({"": "–"} | ({present: present} if present else {}) | named).items())
+
+
+@dataclass
+class Section:
+    """A card of controls. Those in ``more`` are folded away while they are empty."""
+
+    title: str
+    controls: list[Control]
+    more: list[Control] = field(default_factory=list)
+    summary: str = ""
+    condition: str | None = None
+    """The name of the condition that it describes."""
+    actions: dict[str, str] = field(default_factory=dict)
+    """From a button's action to its words."""
+
+
+def manifest_sections(document: Document, survey: FolderSurvey) -> list[Section]:
+    """The form for a manifest that is ``in_shape``."""
+    sections = [
+        _session(),
+        *(_recording(document, index, survey) for index in range(len(document["recordings"]))),
+        *map(_condition, document["conditions"]),
+        *map(_threshold, range(max(len(document["thresholds"]), 1))),
+    ]
+    shown = [field_path(c.path) for section in sections for c in [*section.controls, *section.more]]
+    others = [
+        Control(parse_path(q.field), q.field, q.choices or None, help=q.message)
+        for q in survey.missing
+        if not any(name.startswith(q.field) for name in shown)
+        and not q.field.startswith("conditions")
+    ]
+    return [*sections, *([Section("What the files do not say", others)] if others else [])]
+
+
+def _session() -> Section:
+    return Section(
+        "Participant and session",
+        [
+            Control(("participant", "id"), "Participant", is_required=True, help="A pseudonym."),
+            Control(("session", "id"), "Session", is_required=True, help="Such as 01."),
+            Control(("participant", "age"), "Age (years)"),
+            Control(("participant", "sex"), "Sex", {"F": "female", "M": "male", "O": "other"}),
+            Control(("participant", "group"), "Group"),
+            Control(("line_frequency",), "Mains (Hz)", ("50", "60")),
+        ],
+        more=[
+            Control(
+                ("participant", "handedness"),
+                "Handedness",
+                {"R": "right", "L": "left", "A": "both"},
+            ),
+            Control(("participant", "diagnosis"), "Diagnosis"),
+            Control(("session", "date"), "Date", help="As 2026-01-31."),
+            Control(("session", "timepoint"), "Timepoint"),
+            Control(("session", "state"), "State"),
+            Control(("session", "intervention"), "Intervention"),
+            Control(("stimulator", "manufacturer"), "Stimulator's maker"),
+            Control(("stimulator", "model"), "Stimulator's model"),
+            Control(("stimulator", "coil"), "Coil"),
+            Control(("stimulator", "waveform"), "Waveform", _WAVEFORMS),
+        ],
+    )
+
+
+def _threshold(index: int) -> Section:
+    at = ("thresholds", index)
+    return Section(
+        f"Motor threshold {index + 1}" if index else "Motor threshold",
+        [
+            Control((*at, "percent_mso"), "Threshold (%MSO)"),
+            Control((*at, "kind"), "Kind", _THRESHOLD_KINDS),
+            Control((*at, "hemisphere"), "Hemisphere", _SIDES),
+            Control((*at, "muscle"), "Muscle"),
+        ],
+        summary="Needed for intensities in %rMT.",
+    )
+
+
+def _condition(name: str) -> Section:
+    at, first = ("conditions", name), ("conditions", name, "conditioning")
+    return Section(
+        "Condition",
+        [
+            Control((*at, "target"), "Target", help="Such as M1."),
+            Control((*at, "hemisphere"), "Hemisphere", _HEMISPHERES),
+            Control(
+                (*at, "intensity", "percent_rmt"),
+                "Intensity (%rMT)",
+                problems_at=(*at, "intensity"),
+            ),
+            Control((*at, "intensity", "percent_mso"), "or as %MSO"),
+        ],
+        more=[
+            Control((*first, "isi_ms"), "Pair's interval (ms)"),
+            Control(
+                (*first, "intensity", "percent_rmt"),
+                "Conditioning (%rMT)",
+                problems_at=(*first, "intensity"),
+            ),
+            Control((*first, "intensity", "percent_mso"), "Conditioning (%MSO)"),
+            Control((*at, "sham"), "Kind of sham"),
+            Control((*at, "control"), "Control site"),
+        ],
+        condition=name,
+        actions={f"remove-condition {name}": "Remove"},
+    )
+
+
+def _recording(document: Document, index: int, survey: FolderSurvey) -> Section:
+    at = ("recordings", index)
+    files = {file.path: file for file in survey.files}
+    name = str(value_at(document, (*at, "file")))
+    section = Section(f"Recording {index + 1}: {name}", [])
+    file = files.get(name)
+    if file is None or file.description is None:
+        signals = [file.path for file in survey.files if file.kind == "signal"]
+        section.controls.append(Control((*at, "file"), "File", signals))
+        return section
+    about = file.description
+    section.summary = (
+        f"{about.format}, {len(about.channels or [])} channels at {about.sampling_rate or 0:g} Hz."
+    )
+    section.controls += _pulses(document, at, file)
+    if isinstance(value_at(document, (*at, "condition")), dict):
+        section.actions[f"one-condition {index}"] = "It has one condition"
+    elif len(about.states or about.markers or {}) > 1:
+        by = "state" if about.states else "marker"
+        section.actions[f"by-{by} {index}"] = f"Conditions differ by {by}"
+    if poses := [file.path for file in survey.files if file.kind == "poses"]:
+        section.controls.append(
+            Control((*at, "poses", "file"), "Coil poses", poses, problems_at=(*at, "poses"))
+        )
+    section.controls += _muscles(at, file)
+    if partner := files.get(str(value_at(document, (*at, "emg_file", "file")))):
+        section.controls += _muscles((*at, "emg_file"), partner)
+    section.more = [
+        Control((*at, "pulses", "locked_to"), "In a pair, the marker is", ("test", "conditioning")),
+        Control((*at, "pulses", "source"), "With no marker, pulses are", _SOURCES),
+        Control((*at, "pulses", "channel"), "Trigger channel", about.channels or ()),
+        Control((*at, "reference"), "EEG reference"),
+    ]
+    return section
+
+
+def _pulses(document: Document, at: Path, file: SurveyedFile) -> Iterator[Control]:
+    assert file.description is not None
+    conditions, markers = list(document["conditions"]), file.description.markers or {}
+    choice = value_at(document, (*at, "condition"))
+    if not isinstance(choice, dict):
+        counted = {name: f"{name} ({count})" for name, count in markers.items()}
+        if counted:
+            yield Control(
+                (*at, "pulses", "marker"), "Pulse marker", counted, problems_at=(*at, "pulses")
+            )
+        yield Control((*at, "condition"), "Condition", conditions, is_required=True)
+        return
+    mapped = choice.get("map") if isinstance(choice.get("map"), dict) else {}
+    codes = {"marker": markers, "state": file.description.states or {}}.get(
+        str(choice.get("by")), {}
+    )
+    short = {"".join(str(code).split()).lower() for code in mapped or {}}
+    unmapped = [c for c in codes if "".join(c.rpartition("/")[2].split()).lower() not in short]
+    for code in dict.fromkeys([*(mapped or {}), *unmapped]):
+        count = f" ({codes[code]})" if code in codes else ""
+        yield Control((*at, "condition", "map", code), f"Condition of {code}{count}", conditions)
+
+
+def _muscles(at: Path, file: SurveyedFile) -> Iterator[Control]:
+    for name, kind in file.channel_types.items():
+        if kind in ("emg", "misc"):
+            channel = (*at, "emg", name)
+            yield Control((*channel, "muscle"), f"Muscle on {name}", problems_at=channel)
+            yield Control((*channel, "side"), f"Side of {name}", _SIDES)

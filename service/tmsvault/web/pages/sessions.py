@@ -1,0 +1,113 @@
+"""One session: what it holds, its signals, and its corrections."""
+
+from dataclasses import asdict
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, Query, Response
+from fastapi.responses import FileResponse
+from tmsvault_schemas.corrections import Correction
+
+from tmsvault.api.dependencies import RowId
+from tmsvault.corrections.corrections import describe_correction, start_correction
+from tmsvault.corrections.history import list_revisions
+from tmsvault.jobs.jobs import describe_job
+from tmsvault.studies import originals, traces
+from tmsvault.studies.sessions import describe_session
+from tmsvault.studies.traces import SessionAddress
+from tmsvault.web.charts import chart, traces_chart
+from tmsvault.web.coil_map import coil_maps
+from tmsvault.web.page import TheVisit, Visit, page_router
+from tmsvault.web.pages.studies import default_results
+from tmsvault.web.rendering import link
+
+router = page_router()
+At = Annotated[SessionAddress, Depends()]
+_SESSION = "/studies/{study}/sessions/{participant}/{session}"
+_PULSES_ON_A_PAGE = 500
+
+
+@router.get(_SESSION)
+def session_page(visit: TheVisit, at: At, first: Annotated[int, Query(ge=1)] = 1) -> Response:
+    vault, caller = visit.vault, visit.caller
+    session = describe_session(vault, caller, **asdict(at))
+    ids = {"participant": session.participant, "session": session.session}
+    pulses = traces.list_pulses(vault, caller, at)
+    channels = [channel for recording in session.recordings for channel in recording.channels]
+    return visit.render(
+        "session.html",
+        study=session.study,
+        session=session,
+        pulses=pulses[first - 1 :][:_PULSES_ON_A_PAGE],
+        pages=range(1, len(pulses) + 1, _PULSES_ON_A_PAGE),
+        maps=coil_maps(pulses),
+        kinds=[kind for kind in ("eeg", "emg") if any(c.type == kind for c in channels)],
+        muscles=list(dict.fromkeys(channel.name for channel in channels if channel.type == "emg")),
+        results=list(default_results(visit, session.study, **ids)),
+        revisions=list_revisions(vault, caller, study=session.study, **ids),
+    )
+
+
+@router.get(f"{_SESSION}/traces")
+def pulse_chart(visit: TheVisit, at: At, pulse: int, kind: Literal["eeg", "emg"]) -> Response:
+    with visit.attempt():
+        return traces_chart(traces.pulse_traces(visit.vault, visit.caller, at, pulse, kind))
+    return visit.refusal_as_json()
+
+
+@router.get(f"{_SESSION}/sweeps")
+def sweep_chart(visit: TheVisit, at: At, condition: str, channel: str) -> Response:
+    with visit.attempt():
+        return traces_chart(traces.mep_sweeps(visit.vault, visit.caller, at, condition, channel))
+    return visit.refusal_as_json()
+
+
+@router.get(f"{_SESSION}/drift")
+def drift_chart(visit: TheVisit, at: At) -> Response:
+    pulses = traces.list_pulses(visit.vault, visit.caller, at)
+    curves = {
+        "From where the coil began": [pulse.shift_mm for pulse in pulses],
+        "From the target": [pulse.target_distance_mm for pulse in pulses],
+    }
+    known = {name: values for name, values in curves.items() if set(values) != {None}}
+    return chart([pulse.number for pulse in pulses], known, "Pulse", "Distance (mm)")
+
+
+@router.get(f"{_SESSION}/originals")
+def originals_page(visit: TheVisit, at: At) -> Response:
+    files = originals.list_originals(visit.vault, visit.caller, **asdict(at))
+    return visit.render("originals.html", study=at.study, at=at, files=files)
+
+
+@router.get(f"{_SESSION}/originals/{{sha256}}")
+def download_original(visit: TheVisit, at: At, sha256: str) -> Response:
+    path, name = originals.original_file(visit.vault, visit.caller, **asdict(at), sha256=sha256)
+    return FileResponse(path, filename=name, media_type="application/octet-stream")
+
+
+@router.post(_SESSION)
+def correct_by_form(visit: TheVisit, at: At) -> Response:
+    session = describe_session(visit.vault, visit.caller, **asdict(at))
+    with visit.attempt():
+        ids = {"participant": session.participant, "session": session.session}
+        correction = visit.filled(Correction, **ids, **_corrected(visit))
+        job = start_correction(visit.vault, visit.caller, study=at.study, correction=correction)
+        return visit.redirect(link("corrections", job.id))
+    return session_page(visit, at)
+
+
+def _corrected(visit: Visit) -> dict[str, Any]:
+    changes: dict[str, str | None] = {}
+    if value := visit.text("threshold_mso"):
+        changes[f"thresholds[{visit.text('threshold')}].percent_mso"] = value
+    if path := visit.text("fact"):
+        changes[path] = visit.text("fact_value") or None
+    relabel = {visit.text("from"): visit.text("to")} if visit.text("to") else {}
+    return {"changes": changes, "relabel": relabel}
+
+
+@router.get("/corrections/{job_id}")
+def correction_page(visit: TheVisit, job_id: RowId) -> Response:
+    job = describe_job(visit.vault, visit.caller, job_id)
+    done = job.status == "succeeded"
+    report = describe_correction(visit.vault, visit.caller, job_id) if done else None
+    return visit.render("correction.html", study=job.study, job=job, report=report)

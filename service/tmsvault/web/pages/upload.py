@@ -1,0 +1,122 @@
+"""Uploading from the browser: the files first, then a form for what they do not say."""
+
+import json
+
+from fastapi import Response
+from fastapi.responses import JSONResponse
+
+from tmsvault.api.dependencies import RowId
+from tmsvault.errors import Invalid, VaultError
+from tmsvault.ingest.drafts import Draft, begin_draft, describe_draft, submit_draft
+from tmsvault.ingest.uploads import check_may_upload
+from tmsvault.web import manifest_edits as edits
+from tmsvault.web.manifest_form import manifest_sections
+from tmsvault.web.page import TheVisit, Visit, page_router
+from tmsvault.web.rendering import link
+from tmsvault_schemas.survey import FolderSurvey
+from tmsvault_schemas.uploads import IngestRequest
+
+router = page_router()
+
+
+@router.get("/studies/{study}/upload")
+def upload_page(visit: TheVisit, study: str) -> Response:
+    check_may_upload(visit.vault, visit.caller, study)
+    return visit.render("upload.html", study=study)
+
+
+@router.post("/studies/{study}/upload")
+def take_uploads(visit: TheVisit, study: str, request: IngestRequest) -> Response:
+    """Called by the page's script once every file has arrived."""
+    with visit.attempt():
+        job = begin_draft(visit.vault, visit.caller, study=study, files=request.files)
+        return JSONResponse({"location": link("drafts", job.id)})
+    return visit.refusal_as_json()
+
+
+@router.get("/drafts/{job_id}")
+def draft_page(visit: TheVisit, job_id: RowId) -> Response:
+    draft = describe_draft(visit.vault, visit.caller, job_id)
+    if draft.job.finished_at and "hx-request" in visit.request.headers:
+        return Response(headers={"HX-Refresh": "true"})
+    if draft.job.finished_at and draft.survey is None:
+        return visit.redirect(link("jobs", job_id))
+    visit.error = draft.job.failure and VaultError.from_failure(draft.job.failure)
+    response = _form(visit, draft, edits.in_shape(draft.manifest))
+    response.status_code = 200
+    return response
+
+
+@router.post("/drafts/{job_id}")
+def act_on_draft(visit: TheVisit, job_id: RowId) -> Response:
+    draft = describe_draft(visit.vault, visit.caller, job_id)
+    if draft.survey is None:
+        return visit.redirect(link("drafts", job_id))
+    document = _entered(visit, draft.survey)
+    action, _, subject = visit.text("action").partition(" ")
+    with visit.attempt():
+        document, names = _renamed(visit, document)
+        if action in ("store", "check"):
+            thresholds = [{"kind": "rmt"} | entry for entry in document["thresholds"] if entry]
+            manifest = document | {"thresholds": thresholds}
+            job = submit_draft(
+                visit.vault, visit.caller, job_id, manifest=manifest, dry_run=action == "check"
+            )
+            return visit.redirect(link("drafts", job.id))
+        document = _restructured(document, action, subject, names)
+    return _form(visit, draft, document)
+
+
+def _form(visit: Visit, draft: Draft, document: edits.Document) -> Response:
+    is_ready = draft.job.finished_at and draft.survey
+    return visit.render(
+        "draft.html",
+        study=draft.job.study,
+        draft=draft,
+        document=document,
+        sections=manifest_sections(document, draft.survey) if is_ready and draft.survey else None,
+    )
+
+
+def _entered(visit: Visit, survey: FolderSurvey) -> edits.Document:
+    """The manifest that the form was made from, with what was changed in it."""
+    try:
+        shown = document = edits.in_shape(json.loads(visit.text("document")))
+    except (ValueError, RecursionError):
+        raise Invalid("This form is damaged. Load the page anew.") from None
+    for section in manifest_sections(shown, survey):
+        for control in [*section.controls, *section.more]:
+            if control.name in visit.form and visit.text(control.name) != control.value(shown):
+                document = edits.with_value(
+                    document, control.path, visit.text(control.name) or None
+                )
+    conditions = dict.fromkeys(shown["conditions"]) | document.get("conditions", {})
+    return edits.in_shape(document | {"conditions": conditions})
+
+
+def _renamed(visit: Visit, document: edits.Document) -> tuple[edits.Document, dict[str, str]]:
+    typed = (text.strip() for text in visit.texts("condition-name"))
+    names = {old: new or old for old, new in zip(document["conditions"], typed, strict=False)}
+    if len(set(names.values())) < len(names):
+        raise Invalid("Two conditions have the same name. Give each its own.")
+    return edits.with_conditions_renamed(document, names), names
+
+
+def _restructured(
+    document: edits.Document, action: str, subject: str, names: dict[str, str]
+) -> edits.Document:
+    conditions, recordings = document["conditions"], document["recordings"]
+    if action == "add-condition":
+        free = (f"condition{number}" for number in range(1, len(conditions) + 2))
+        conditions[next(name for name in free if name not in conditions)] = {}
+    elif action == "remove-condition":
+        conditions.pop(names.get(subject, subject), None)
+    elif action == "add-threshold":
+        document["thresholds"] = [*(document["thresholds"] or [{}]), {}]
+    elif subject in map(str, range(len(recordings))):
+        at, by = ("recordings", int(subject)), action.removeprefix("by-")
+        choice = {"by": by} if by in ("marker", "state") else next(iter(conditions), None)
+        document = edits.with_value(document, (*at, "condition"), choice)
+        if by == "marker":
+            document = edits.with_value(document, (*at, "pulses", "marker"), None)
+    return edits.in_shape(document)

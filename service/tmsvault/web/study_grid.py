@@ -1,0 +1,42 @@
+"""The grid of a study's page: sessions by conditions."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tmsvault_schemas.derivatives import DerivativeSummary
+from tmsvault_schemas.sessions import SessionSummary
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Sessions in order, the conditions that any has, and each session's results."""
+
+    sessions: list[SessionSummary]
+    conditions: list[str]
+    usual: set[str]
+    """The conditions that most sessions have, so that their absence stands out."""
+    results: dict[tuple[str | None, str | None], list[DerivativeSummary]]
+
+
+def study_grid(sessions: Sequence[SessionSummary], results: Sequence[DerivativeSummary]) -> Grid:
+    """Conditions stand by how many sessions have them, then by name."""
+    counts = Counter(name for row in sessions for name, n in row.conditions.items() if n.pulses)
+    by_session = defaultdict(list)
+    for result in sorted(results, key=lambda result: result.analysis):
+        by_session[result.participant, result.session].append(result)
+    usual = {name for name, count in counts.items() if 2 * count >= len(sessions)}
+    return Grid(
+        sessions=sorted(
+            sessions, key=lambda row: (_natural(row.participant), _natural(row.session))
+        ),
+        conditions=sorted(counts, key=lambda name: (name not in usual, _natural(name))),
+        usual=usual,
+        results=by_session,
+    )
+
+
+def _natural(name: str) -> list[str]:
+    """So that pair3 comes before pair10."""
+    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]
