@@ -6,6 +6,7 @@ from .errors import AnalysisError
 from .mapping.standalone import analyse_mapping
 from .mapping.standalone import analyse_motor_map
 from .mep_tep.evoked import analyse_mep_tep
+from .meta.analysis import meta_analysis
 from .report import Report
 from .rqs.standalone import analyse_rqs
 from .rqs.standalone import analyse_group_rqs
@@ -22,4 +23,5 @@ __all__ = [
     "analyse_threshold",
     "compare_teps",
     "compare_values",
+    "meta_analysis",
 ]

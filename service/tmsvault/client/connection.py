@@ -92,6 +92,8 @@ def _refusal(response: httpx.Response) -> VaultError:
     except ValidationError:
         kind = Unreachable if response.status_code in (502, 503, 504) else VaultError
         return kind(f"{response.url} answered {response.status_code}. Is it a tmsvault server?")
+    if response.status_code == 503:
+        return Unreachable(document.detail)
     kind_name = document.type.rpartition(":")[2]
     return VaultError.from_failure(
         Failure(kind=kind_name, message=document.detail, problems=document.problems)
