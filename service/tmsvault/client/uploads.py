@@ -29,12 +29,25 @@ def session_files(folder: Path) -> dict[str, Path]:
     return {name: path for name, path in files.items() if not is_system_file(name)}
 
 
+def _files_at(root: Path, needs_manifest: bool) -> dict[str, Path]:
+    if root.is_file() and root.suffix.lower() == ".zip":
+        return {"session.zip": root}
+    if not root.is_dir():
+        raise Invalid(f"{root} is no folder or zip. Give the folder that holds session.yaml.")
+    files = session_files(root)
+    if needs_manifest and not any(name.lower() in MANIFEST_NAMES for name in files):
+        raise Invalid(
+            f"{root} has no manifest. Put a session.yaml in it: `tmsvault inspect FOLDER` drafts one."
+        )
+    return files
+
+
 class UploadCalls(JobCalls):
     """Uploads."""
 
     def upload(
         self,
-        folder: str | os.PathLike[str],
+        folder: str | os.PathLike[str] | Mapping[str, Path],
         *,
         study: str,
         manifest: Mapping[str, Any] | None = None,
@@ -44,20 +57,10 @@ class UploadCalls(JobCalls):
         """Send a session's folder or zip, and wait for its receipt. The error lists every problem.
 
         It waits out a short outage. Called again after any failure, it sends only what the server
-        lacks. ``manifest`` stands in for the folder's session.yaml.
+        lacks. ``manifest`` stands in for the folder's session.yaml. Files from several places are
+        given as a mapping from each one's path in the session.
         """
-        root = Path(folder)
-        if root.is_file() and root.suffix.lower() == ".zip":
-            files = {"session.zip": root}
-        elif root.is_dir():
-            files = session_files(root)
-            if manifest is None and not any(name.lower() in MANIFEST_NAMES for name in files):
-                raise Invalid(
-                    f"{root} has no manifest. Put a session.yaml in it: `tmsvault inspect FOLDER` "
-                    "drafts one."
-                )
-        else:
-            raise Invalid(f"{root} is no folder or zip. Give the folder that holds session.yaml.")
+        files = folder if isinstance(folder, Mapping) else _files_at(Path(folder), manifest is None)
         return self._ingest(files, study, {"manifest": manifest, "dry_run": dry_run}, progress)
 
     def _ingest(

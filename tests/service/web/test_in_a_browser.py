@@ -1,0 +1,149 @@
+"""A researcher who never opens a terminal."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.sessions import SMALL_EEG, edit_manifest, real_emg_session, simulated_session
+from tests.support.signed_in import PASSWORD
+from tmsvault_analysis.simulation.design import Stimulus
+
+pytestmark = pytest.mark.long_analysis
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name).first.click()
+
+
+def test_from_sign_in_to_an_export_with_no_manifest(page, real_data, tmp_path):
+    follow(page, "Choose a password")
+    page.get_by_label("New password").fill(PASSWORD)
+    press(page, "Set password")
+    press(page, "Sign out")
+    page.get_by_label("Name").fill(page.user)
+    page.get_by_label("Password").fill(PASSWORD)
+    press(page, "Sign in")
+    page.get_by_label("Name").fill("byhand")
+    press(page, "Create study")
+
+    folder = real_emg_session(tmp_path / "lab", real_data)
+    (folder / "session.yaml").unlink()
+    follow(page, "Upload a session")
+    page.get_by_label("Choose a folder").set_input_files(folder)
+    page.get_by_label("Participant", exact=True).fill("010")
+    page.get_by_label("Session", exact=True).fill("01")
+    page.get_by_label("Mains").select_option("60")
+    page.get_by_label("Pulse marker").select_option(label="Stimulus/S255 (20)")
+    for channel in ("LECR", "LFDI", "RECR"):
+        page.get_by_label(f"Muscle on {channel}").fill("")
+        page.get_by_label(f"Side of {channel}").select_option("")
+    page.get_by_label("Muscle on RFDI").fill("FDI")
+    page.get_by_label("Name", exact=True).fill("M1at120")
+    page.get_by_label("Intensity (%rMT)").fill("120")
+    press(page, "Store the session")
+
+    # The threshold was left out. The problem is beside its field, and no file is sent again.
+    expect(page.locator(".wrong", has_text="Intensity (%rMT)")).to_contain_text("threshold")
+    sent = []
+    page.on("request", lambda request: "/uploads" in request.url and sent.append(request))
+    page.get_by_label("Threshold (%MSO)").fill("50")
+    press(page, "Store the session")
+    expect(page.get_by_role("row", name="M1at120 20 60 120")).to_be_visible()
+    assert sent == []
+
+    follow(page, "Open the session")
+    expect(page.locator(".plot canvas")).to_have_count(2)
+    follow(page, "Analyses")
+    page.get_by_role("heading", name="mep", exact=True).click()
+    press(page, "Run mep")
+    follow(page, "Open participant 010")
+    row = page.get_by_role("row").filter(
+        has=page.get_by_role("cell", name="mep_amplitude", exact=True)
+    )
+    assert float(re.search(r"([\d.]+) µV", row.inner_text())[1]) == pytest.approx(1184.9, rel=0.03)
+
+    follow(page, "Sessions")
+    follow(page, "Query")
+    page.get_by_label("Add a filter").fill("name=mep_amplitude")
+    press(page, "Add")
+    expect(page.get_by_role("heading", name="1 row from 1 session")).to_be_visible()
+    with page.expect_download() as download:
+        follow(page, "Export CSV")
+    (exported,) = pd.read_csv(download.value.path(), dtype={"participant": str}).itertuples()
+    assert (exported.participant, exported.condition, exported.n_trials) == ("010", "M1at120", 20)
+    assert exported.value == pytest.approx(1184.9, rel=0.03)
+
+
+def test_overruling_a_component_makes_a_revision(page, client, study, tmp_path):
+    simulated_session(tmp_path / "lab", {Stimulus("M1"): 24}, SMALL_EEG)
+    client.upload(tmp_path / "lab", study=study)
+    (first,) = client.run("preprocess", study=study).derivatives
+
+    page.goto(f"/results/{first.id}")
+    expect(page.locator(".plot canvas")).to_have_count(1)
+    follow(page, "Review the cleaning")
+    box = page.get_by_label("Remove component 1", exact=True)
+    remove = not box.is_checked()
+    box.set_checked(remove)
+    page.get_by_label("Reason for your changes").fill("It looked wrong")
+    press(page, "Save as a new revision")
+    follow(page, "Open participant 01")
+
+    expect(page.get_by_text(f"Revision 2, by {page.user}")).to_be_visible()
+    client.download(page.url.rpartition("/")[2], tmp_path)
+    decisions = json.loads(next(tmp_path.glob("*decisions.json")).read_bytes())
+    component = decisions["batches"][0]["components"][0]
+    assert (component["removed"], component["person"]) == (remove, page.user)
+    follow(page, "Side by side")
+    expect(page.locator(".plot canvas")).to_have_count(2)
+
+
+def test_a_faulty_manifest_is_mended_in_the_form(page, client, study, tmp_path):
+    simulated_session(tmp_path)
+    edit_manifest(tmp_path, lambda manifest: manifest["participant"].update(age="old"))
+    page.goto(f"/studies/{study}/upload")
+    page.get_by_label("Choose files or a zip").set_input_files(sorted(tmp_path.iterdir()))
+    expect(page.locator(".wrong")).to_contain_text("Age")
+    page.get_by_label("Age").fill("31")
+    press(page, "Check")
+    expect(page.get_by_text("Every check passes")).to_be_visible()
+    assert client.query("sessions", study=study).empty
+    press(page, "Store the session")
+    follow(page, "Open the session")
+    pulses = client.query("pulses", study=study)
+    assert (set(pulses.age), pulses.isi_ms.count(), pulses.x_mm.count()) == ({31}, 8, 16)
+
+
+def test_a_broken_upload_resumes_where_it_stopped(page, study, tmp_path):
+    simulated_session(tmp_path)
+    (tmp_path / "video.bin").write_bytes(bytes(20 * 2**20))
+    offsets, held = [], []
+
+    def hold_the_second_piece(route):
+        offsets.append(route.request.headers.get("upload-offset"))
+        if offsets[-1] == str(16 * 2**20) and not held:
+            held.append(route)
+        else:
+            route.continue_()
+
+    page.route("**/uploads/*", hold_the_second_piece)
+    page.goto(f"/studies/{study}/upload")
+    page.get_by_label("Choose a folder").set_input_files(tmp_path)
+    while not held:
+        page.wait_for_timeout(50)
+    again = page.context.new_page()
+    page.close()
+    offsets.clear()
+    again.route("**/uploads/*", hold_the_second_piece)
+    again.goto(f"/studies/{study}/upload")
+    again.get_by_label("Choose a folder").set_input_files(tmp_path)
+    expect(again.get_by_role("heading", name="Receipt")).to_be_visible()
+    # The files come in no fixed order, so small ones may still have been to send.
+    assert offsets.count(str(16 * 2**20)) == 1 and offsets.count(None) >= 1
