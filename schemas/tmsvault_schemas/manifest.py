@@ -36,6 +36,7 @@ Identifier = Annotated[Label, AfterValidator(_usable_in_file_names)]
 PercentMso = Annotated[float, Field(gt=0, le=100), in_unit("%mso", "% mso", "%")]
 PercentOfThreshold = Annotated[Percent, Field(gt=0, le=1000)]
 ScalpToCortex = Annotated[Millimetres, Field(ge=3, le=80)]
+Coordinate = Annotated[Millimetres, Field(ge=-10_000, le=10_000)]
 MainsFrequency = Annotated[Hertz, Field(ge=10, le=100)]
 
 
@@ -131,7 +132,7 @@ class Train(Strict):
 class Target(Strict):
     """Where a named target lies."""
 
-    position_mm: tuple[Millimetres, Millimetres, Millimetres] | None = None
+    position_mm: tuple[Coordinate, Coordinate, Coordinate] | None = None
     space: Label | None = None
     """MNI, or the navigation system's name for its space."""
     file: Sentence | None = None

@@ -24,7 +24,8 @@ def phenotype_files(participants: Sequence[Participant]) -> Listing:
     for key, rows in tables.items():
         names = sorted({name for row in rows.values() for name in row} - {"participant_id"})
         when = f"at session {key}" if key else "for all sessions"
-        columns = {"participant_id": {}} | {n: {"Description": f"Score {when}"} for n in names}
+        columns: dict[str, dict[str, str]] = {"participant_id": {}}
+        columns |= {n: {"Description": f"Score {when}"} for n in names}
         lines = [row | {"participant_id": subject} for subject, row in rows.items()]
         files |= described_table(f"phenotype/scores{'_ses-' if key else ''}{key}", columns, lines)
     return files

@@ -27,8 +27,6 @@ def add_attachments(intake: Intake, manifest: Manifest) -> dict[str, str]:
         with intake.findings.reading(manifest.t1, "t1"):
             read_nifti(path)
             intake.note("T1", ["the text in its header is removed; the face in it is not."])
-    if manifest.freesurfer:
-        attached |= _freesurfer(intake, manifest.freesurfer)
     if manifest.forward:
         attached |= _fif(intake, manifest.forward, "forward", "forward-fwd.fif")
     if manifest.trans:
@@ -37,7 +35,9 @@ def add_attachments(intake: Intake, manifest: Manifest) -> dict[str, str]:
         with intake.findings.reading(manifest.saccades, "saccades"):
             read_saccades(path, max_bytes=intake.settings.max_table_bytes)
         attached[intake.folder.name_of(path)] = "trials.tsv"
-    return attached | _simnibs(intake, manifest.simnibs)
+    attached |= _simnibs(intake, manifest.simnibs)
+    # Last, since the files above often lie inside it.
+    return attached | (_freesurfer(intake, manifest.freesurfer) if manifest.freesurfer else {})
 
 
 def _place_electrodes(intake: Intake, declared: ElectrodeFile) -> None:
@@ -71,8 +71,8 @@ def _freesurfer(intake: Intake, name: str) -> dict[str, str]:
         if PurePosixPath(*parts[:depth]).as_posix().lower() != root.as_posix().lower():
             continue
         # What no analysis is given still belongs to the folder, and is not reported as unused.
-        intake.folder.roles.setdefault(path, "freesurfer")
-        if len(parts) > depth + 1 and parts[depth] in _FREESURFER_FOLDERS:
+        is_own = intake.folder.roles.setdefault(path, "freesurfer") == "freesurfer"
+        if is_own and len(parts) > depth + 1 and parts[depth] in _FREESURFER_FOLDERS:
             file = re.sub(rf"^{re.escape(parts[depth - 1])}(?=[-_])", "subject", parts[-1])
             attached[path] = "/".join([*parts[depth:-1], file])
     if not any(known.startswith("surf/") for known in attached.values()):

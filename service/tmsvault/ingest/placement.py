@@ -9,6 +9,7 @@ from tmsvault.db.studies import Participant, Revision, Session, SourceFile
 from tmsvault.errors import Conflict
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.plan import SessionPlan
+from tmsvault.studies.clinical import lookalike
 from tmsvault_schemas.labels import bids_label
 
 PARTICIPANT_FACTS = ("sex", "handedness", "group", "diagnosis", "person")
@@ -30,6 +31,7 @@ def place(db: Db, study_id: int, plan: SessionPlan) -> Placement:
         select(Participant).filter_by(study_id=study_id, folder_key=bids_label(declared.id).lower())
     )
     if participant is None:
+        _warn_of_a_lookalike(db, study_id, plan)
         return Placement(None, None)
     key = bids_label(visit.id).lower()
     session = next((row for row in participant.sessions if row.folder_key == key), None)
@@ -53,6 +55,15 @@ def place(db: Db, study_id: int, plan: SessionPlan) -> Placement:
     if conflicts.problems:
         raise Conflict("The session contradicts the study. Nothing was stored.", conflicts.problems)
     return Placement(participant, None)
+
+
+def _warn_of_a_lookalike(db: Db, study_id: int, plan: SessionPlan) -> None:
+    name = plan.manifest.participant.id
+    known = db.scalars(select(Participant.folder_key).filter_by(study_id=study_id)).all()
+    if other := lookalike(bids_label(name).lower(), known):
+        warning = f'Participant "{name}" is new, and is not taken for the study\'s "{other}".'
+        if warning not in plan.findings.warnings:
+            plan.findings.warnings.append(warning)
 
 
 def repeated_recordings(db: Db, study_id: int, plan: SessionPlan) -> list[str]:

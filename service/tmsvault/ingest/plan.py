@@ -1,6 +1,6 @@
 """Check a whole session and make its rows, without storing anything."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,17 +45,18 @@ def plan_session(
     intake = Intake(folder, settings, findings, revision)
     add_stimulation(revision, parts, findings)
     place_planned_targets(intake, parts.targets)
-    signals = []
+    signals: dict[int, Signal] = {}
     for index, entry in enumerate(parts.recordings):
         if entry is not None:
             _check_conditions(entry, parts, f"recordings[{index}]", findings)
-            signals += [source.signal for source in _add_block(intake, entry, index)]
+            signals |= {s.row.number: s.signal for s in _add_block(intake, entry, index)}
+    _check_samples(revision, findings)
     attached = add_attachments(intake, parts.whole) if parts.whole else {}
     findings.raise_if_refused()
     assert parts.whole is not None
     _share_doses(revision, findings)
     _describe(revision, parts.whole, folder, attached)
-    return SessionPlan(parts.whole, folder, revision, signals, findings)
+    return SessionPlan(parts.whole, folder, revision, list(signals.values()), findings)
 
 
 def _check_conditions(
@@ -71,7 +72,7 @@ def _add_block(intake: Intake, entry: Recording, index: int) -> list[Source]:
     """Add the rows of one entry under ``recordings``. Returns its opened signal files."""
     field = f"recordings[{index}]"
     main = intake.open_signal(entry, field)
-    emg = intake.open_signal(entry.emg_file, f"{field}.emg_file") if entry.emg_file else None
+    emg = intake.open_emg_file(entry.emg_file, f"{field}.emg_file") if entry.emg_file else None
     sources = [source for source in (main, emg) if source]
     coils = _navigation(intake, entry, field, sources)
     if main is None or (entry.emg_file and emg is None):
@@ -82,10 +83,11 @@ def _add_block(intake: Intake, entry: Recording, index: int) -> list[Source]:
         remedy = "Make the EEG the recording's file, and list any other as a recording of its own."
         intake.findings.refuse(emg.field, message, remedy)
         return sources
-    pulses = Block(intake, entry, field).pulses(main, emg)
-    for coil in coils if pulses else []:
-        coil.attach(pulses, sources)
-    _keep_known(intake, pulses, main, index + 1)
+    with intake.findings.reading(entry.file, field):
+        pulses = Block(intake, entry, field).pulses(main, emg)
+        for coil in coils if pulses else []:
+            coil.attach(pulses, sources)
+        _keep_known(intake, pulses, main, index + 1)
     return sources
 
 
@@ -124,6 +126,19 @@ def _keep_known(intake: Intake, pulses: list[Pulse], main: Source, block: int) -
             f"{main.label}: {len(pulses) - len(known)} of {len(pulses)} pulses have no condition, "
             "and are left out."
         )
+
+
+def _check_samples(revision: Revision, findings: Findings) -> None:
+    places = Counter(
+        (recording, pulse.sample_in(recording))
+        for pulse in revision.pulses
+        for recording in {pulse.eeg_recording, pulse.emg_recording}
+        if recording
+    )
+    for path in {recording.source_path for (recording, _), count in places.items() if count > 1}:
+        message = "Two pulses come to lie on one of its samples."
+        remedy = "Check its markers, and that no two recordings match the same stretch of it."
+        findings.refuse("recordings", message, remedy, path)
 
 
 def _share_doses(revision: Revision, findings: Findings) -> None:

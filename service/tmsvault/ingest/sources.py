@@ -20,7 +20,7 @@ from tmsvault.ingest.channels import describe_channels, guessed_types
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
 from tmsvault.settings import Settings
-from tmsvault_schemas.manifest_files import SignalFile
+from tmsvault_schemas.manifest_files import EmgFile, SignalFile
 
 _SECONDS_A_DAY = 86_400
 
@@ -87,6 +87,7 @@ class Intake:
     findings: Findings
     revision: Revision
     _opened: set[tuple[object, ...]] = dataclasses.field(default_factory=set)
+    _emg_files: dict[str, Source] = dataclasses.field(default_factory=dict)
 
     def find(self, name: str, field: str, role: str) -> Path | None:
         """A file that the manifest names. One that serves twice keeps its first role."""
@@ -119,6 +120,15 @@ class Intake:
             self.revision.recordings.append(source.row)
             return source
         return None
+
+    def open_emg_file(self, entry: EmgFile, field: str) -> Source | None:
+        """As ``open_signal``. One EMG file may run on through several recordings of EEG."""
+        key = entry.model_dump_json(exclude={"first", "by_order", "pulses"})
+        if key in self._emg_files:
+            return dataclasses.replace(self._emg_files[key], entry=entry, field=field)
+        if source := self.open_signal(entry, field):
+            self._emg_files[key] = source
+        return source
 
     def open_poses(
         self, name: str, field: str, *, space: str | None = None, unit: str | None = None

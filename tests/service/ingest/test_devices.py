@@ -1,5 +1,7 @@
 """Pulses joined across the EEG, a separate EMG file, navigation and a table."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 
@@ -216,3 +218,45 @@ def test_a_table_of_events_can_give_the_pulses_themselves(tmp_path):
     }
     pulses = plan_folder(table_session(tmp_path, text, **keys)).revision.pulses
     assert [(p.emg_sample, p.condition.name) for p in pulses] == [(1250, "b"), (2500, "a")]
+
+
+def test_one_emg_file_runs_through_two_recordings_of_eeg(tmp_path):
+    signal(tmp_path / "a.vhdr", TIMES_S[1:15], EEG)
+    signal(tmp_path / "b.vhdr", TIMES_S[15:] - 10, EEG)
+    signal(tmp_path / "emg.vhdr", TIMES_S)
+    emg_file = {"file": "emg.vhdr", "emg": MUSCLE}
+    write_manifest(tmp_path, *({"file": f"{name}.vhdr", "emg_file": emg_file} for name in "ab"))
+    plan = plan_folder(tmp_path)
+    assert [pulse.emg_sample for pulse in plan.revision.pulses] == list(np.rint(1000 * TIMES_S))
+    assert (flagged(plan, "no_eeg"), len(plan.signals), len(plan.revision.recordings)) == (
+        [1],
+        3,
+        3,
+    )
+
+
+def test_devices_that_mark_different_pulses_of_a_pair_are_matched(tmp_path):
+    leads_s = np.array([0, 0.1] * 15)
+    signal(tmp_path / "eeg.vhdr", TIMES_S - leads_s, EEG, [1, 2] * 15)
+    signal(tmp_path / "emg.vhdr", np.delete(TIMES_S, 8) + 2)
+    entry = {
+        "file": "eeg.vhdr",
+        "condition": {"by": "marker", "map": {"S1": "test", "S2": "LICI"}},
+        "pulses": {"locked_to": "conditioning"},
+        "emg_file": {"file": "emg.vhdr", "emg": MUSCLE, "pulses": {"locked_to": "test"}},
+    }
+    write_manifest(
+        tmp_path, entry, conditions={"test": {}, "LICI": {"conditioning": {"isi_ms": 100}}}
+    )
+    pulses = plan_folder(tmp_path).revision.pulses
+    assert [p.emg_sample - p.eeg_sample for p in pulses if p.emg_sample] == [2000] * 29
+
+
+def test_a_planned_pose_comes_from_a_file_of_targets(tmp_path, real_data):
+    planned = real_data / "neuronav/localite/RAS_InstrumentMarker20170316160859032.xml"
+    (tmp_path / "plan.xml").write_bytes(planned.read_bytes())
+    first = next(m for m in ElementTree.parse(planned).iter("Marker") if m.get("set") == "true")
+    position = [float(first.find("Matrix4D").get(f"data{row}3")) for row in range(3)]
+    targets = {"M1": {"file": "plan.xml", "name": first.get("description")}}
+    (target,) = plan_folder(emg_session(tmp_path, manifest={"targets": targets})).revision.targets
+    assert (target.space, [target.x_mm, target.y_mm, target.z_mm]) == ("RAS", position)

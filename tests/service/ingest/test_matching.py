@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tmsvault.formats.navigation.readers import read_poses
 from tmsvault.ingest.matching.intervals import match_by_intervals, match_from
 
 # Two events closer than this are one pulse to any device.
@@ -10,7 +11,7 @@ DISTINCT_S = 0.25
 
 
 def as_recorded(times_s, rng, noise_s, share=0.1):
-    """One device's list, and which true pulse each entry is (-1 for one that it added)."""
+    """The pulses that one device keeps, the times that it adds, and its errors of timing."""
     n = len(times_s)
     kept = np.sort(rng.permutation(n)[rng.integers(0, int(share * n) + 1) :])
     added = rng.uniform(times_s[0] - 5, times_s[-1] + 5, rng.integers(0, int(share * n) + 1))
@@ -18,6 +19,7 @@ def as_recorded(times_s, rng, noise_s, share=0.1):
 
 
 def two_devices(times_s, rng, noise_s, share=0.1):
+    """Each one's times, and which true pulse each entry is (-1 for one that it added)."""
     lists, taken_s = [], times_s
     for own_noise_s in (0.0002, noise_s):
         kept, added_s, errors_s = as_recorded(times_s, rng, own_noise_s, share)
@@ -94,3 +96,17 @@ def test_a_known_first_pulse_settles_a_fixed_rate():
     poses_s = np.delete(100 + 3.0 * np.arange(25), 10)
     pairs = match_from(pulses_s, poses_s, 2)
     assert pairs.tolist() == [[i, i + 2] for i in range(8)] + [[i, i + 1] for i in range(9, 20)]
+
+
+def test_the_small_jitter_of_a_real_run_at_five_seconds_is_enough(real_data):
+    path = real_data / "neuronav/localite/TriggerMarkers_Coil1_20210409170557579.xml"
+    times_s = np.array([pose.time_s for pose in read_poses(path, max_bytes=10**8).poses])
+    devices = two_devices(times_s, np.random.default_rng(0), 0.01)
+    (first_s, first_truth), (second_s, second_truth) = devices
+    wrong, found = score(match_by_intervals(first_s, second_s), first_truth, second_truth)
+    assert wrong == 0 and found >= 0.98
+
+
+def test_programmed_blocks_of_which_each_device_missed_one_are_ambiguous():
+    blocks_s = np.add.outer(400.0 * np.arange(5), 3.0 * np.arange(100))
+    assert len(match_by_intervals(blocks_s[:4].ravel(), blocks_s[1:].ravel())) == 0

@@ -22,7 +22,7 @@ from tmsvault.ingest.clinical.sheets import (
     score_sheet,
 )
 from tmsvault.ingest.findings import Findings
-from tmsvault.studies.clinical import fill_from_tables, folder_names
+from tmsvault.studies.clinical import fill_from_tables, folder_names, lookalike
 from tmsvault.studies.tree import write_study_tree
 from tmsvault.vault import Vault
 from tmsvault_schemas.labels import bids_label
@@ -102,12 +102,6 @@ def _key(name: str | None) -> str:
     return bids_label(name or "").lower()
 
 
-def _lookalike(key: str, known: list[str]) -> str | None:
-    """The id that this one would be, had a spreadsheet not dropped its leading zeros."""
-    alike = (other for other in known if other != key and other.lstrip("0") == key.lstrip("0"))
-    return None if key in known else next(alike, None)
-
-
 class _Merge:
     """Puts a sheet's values into a study's rows."""
 
@@ -141,7 +135,7 @@ class _Merge:
 
     def scores(self, participant: Participant, entry: Entry) -> None:
         key, sessions = _key(entry.session), {s.folder_key: s for s in participant.sessions}
-        if key and (other := _lookalike(key, list(sessions))):
+        if key and (other := lookalike(key, list(sessions))):
             self._refuse_lookalike(entry, entry.session, sessions[other].name)
         self.waiting += bool(key) and key not in sessions
         visit = sessions[key].current.manifest.get("session", {}) if key in sessions else {}
@@ -162,7 +156,7 @@ class _Merge:
 
     def _participant(self, entry: Entry) -> Participant:
         key = _key(entry.participant)
-        if other := _lookalike(key, self.stored_keys):
+        if other := lookalike(key, self.stored_keys):
             self._refuse_lookalike(entry, entry.participant, self.participants[other].name)
         if key not in self.participants:
             row = Participant(study_id=self.study_id, **folder_names(entry.participant))

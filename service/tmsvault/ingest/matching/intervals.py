@@ -8,18 +8,15 @@ so pulses at a fixed rate are never matched: one shifted by a pulse would fit as
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Times = NDArray[np.float64]
-Pairs = NDArray[np.intp]
-"""A row per match: its index in the first list and in the second."""
+from tmsvault.ingest.matching.rivals import Pairs, Times, has_no_rival, lags_s
 
 NO_PAIRS: Pairs = np.empty((0, 2), np.intp)
 # From amplifiers that share a trigger to a program that polls for it.
 _SEARCH_TOLERANCES_S = (0.004, 0.015, 0.05, 0.12)
 _LEAST_TOLERANCE_S, _MOST_TOLERANCE_S = 0.012, 0.25
 _MOST_DRIFT = 0.005
-_SEED_PULSES, _SEEDS, _RIVAL_PULSES = 10, 12, 48
+_SEED_PULSES, _SEEDS = 10, 12
 _LEAST_MATCHES, _LEAST_MATCHES_OF_A_PART = 4, 12
 # So many pulses in a row without a partner, on both sides, mean that a clock has jumped.
 _BREAK = 6
@@ -62,7 +59,7 @@ def match_from(first_s: Times, second_s: Times, partner: int) -> Pairs:
     pairs, _, _ = _refine(first_s, second_s, clock, _SEARCH_TOLERANCES_S[-1])
     if 2 * len(pairs) <= min(len(first_s), len(second_s)):
         return NO_PAIRS
-    return pairs + np.array([0, partner])
+    return np.asarray(pairs + np.array([0, partner]))
 
 
 def _match_stretch(a: Times, b: Times, least: int) -> Pairs:
@@ -76,19 +73,9 @@ def _match_stretch(a: Times, b: Times, least: int) -> Pairs:
         if best is None:
             continue
         pairs, clock, scatter_s = _refine(a, b, best, search_s)
-        if len(pairs) >= least and _is_dense(pairs) and _is_alone(clock(a), b, pairs, scatter_s):
+        if len(pairs) >= least and _is_dense(pairs) and has_no_rival(clock(a), b, pairs, scatter_s):
             return pairs
     return NO_PAIRS
-
-
-def _nearest(times_s: Times, b: Times) -> NDArray[np.intp]:
-    after = np.searchsorted(b, times_s).clip(0, len(b) - 1)
-    before = np.maximum(after - 1, 0)
-    return np.where(np.abs(b[before] - times_s) < np.abs(b[after] - times_s), before, after)
-
-
-def _misses_s(times_s: Times, b: Times) -> Times:
-    return np.abs(b[_nearest(times_s, b)] - times_s)
 
 
 def _pairs(a: Times, b: Times, tolerance_s: float) -> Pairs:
@@ -99,17 +86,17 @@ def _pairs(a: Times, b: Times, tolerance_s: float) -> Pairs:
     rivals = np.searchsorted(a, partners_s + tolerance_s) - np.searchsorted(
         a, partners_s - tolerance_s
     )
-    return np.column_stack([own, low[own]])[rivals == 1]
+    return np.asarray(np.column_stack([own, low[own]])[rivals == 1])
 
 
 def _seeds(a: Times, b: Times, tolerance_s: float) -> list[tuple[int, _Clock]]:
     """For a few pulses, the offset at which most of the next ones find a partner."""
     seeds = []
     for at in np.unique(np.linspace(0, max(len(a) - _SEED_PULSES, 2), _SEEDS).astype(int)):
-        lags_s = a[at : at + _SEED_PULSES] - a[at]
-        misses_s = _misses_s(b[:, None] + lags_s, b)
+        pattern_s = a[at : at + _SEED_PULSES] - a[at]
+        misses_s = np.abs(lags_s(b[:, None] + pattern_s, b))
         partner = int(np.argmin(np.minimum(misses_s, 2 * tolerance_s).sum(axis=1)))
-        if np.sum(misses_s[partner] < tolerance_s) >= max(3, 0.4 * len(lags_s)):
+        if np.sum(misses_s[partner] < tolerance_s) >= max(3, 0.4 * len(pattern_s)):
             seeds.append((int(at), _Clock(b[partner] - a[at])))
     return seeds
 
@@ -165,23 +152,3 @@ def _unbroken(pairs: Pairs, n_first: int, n_second: int) -> Pairs:
 
 def _is_dense(pairs: Pairs) -> bool:
     return bool(len(pairs) >= 0.6 * (pairs[-1] - pairs[0] + 1).min())
-
-
-def _is_alone(a: Times, b: Times, pairs: Pairs, scatter_s: float) -> bool:
-    """Whether every other offset fits clearly worse. Both lists are on one clock."""
-    width_s = max(3 * scatter_s, _LEAST_TOLERANCE_S / 2)
-    probes_s = a[_spread(np.arange(pairs[0, 0], pairs[-1, 0] + 1), _RIVAL_PULSES)]
-
-    def fits(shifts_s: Times) -> Times:
-        misses_s = _misses_s(shifts_s[:, None] + probes_s, b)
-        return np.asarray(np.exp(-0.5 * (misses_s / width_s) ** 2).sum(axis=1))
-
-    own, rival = float(fits(np.zeros(1))[0]), 0.0
-    for anchor, partner in _spread(pairs, 6):
-        shifts_s = np.delete(b, partner) - a[anchor]
-        rival = max(rival, float(fits(shifts_s).max(initial=0.0)))
-    return rival <= min(0.62 * own, own - 1.9)
-
-
-def _spread(items: NDArray[np.intp], most: int) -> NDArray[np.intp]:
-    return items[np.linspace(0, len(items) - 1, min(len(items), most)).astype(int)]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tmsvault.ingest.findings import Findings
-from tmsvault.ingest.matching.intervals import Times, match_by_intervals, match_from
+from tmsvault.ingest.matching.intervals import match_by_intervals, match_from
+from tmsvault.ingest.matching.rivals import Times
 from tmsvault_schemas.manifest_files import EmgFile, PoseFile, PulseTable
 
-_AGREEMENT_S = 0.1
+_AGREEMENT_S, _NEGLIGIBLE_S = 0.1, 0.005
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,7 @@ def pair_up(
 ) -> Pairing | None:
     """The pairing, or None once it is refused.
 
-    ``leads_s`` is how long before each time its conditioning pulse came: the other device may
-    have noted either.
+    ``leads_s`` is each pair's interval, or 0: the two devices may note different pulses of it.
     """
     own, other = _rising(times_s), _rising(entries.times_s)
     first = (entries.declared.first or 1) - 1
@@ -46,11 +46,13 @@ def pair_up(
         message = f"It has only {len(entries.times_s)} {entries.noun}."
         findings.refuse(f"{entries.field}.first", message, "Count from 1.", entries.declared.file)
         return None
-    if own is None or other is None or entries.declared.by_order:
+    is_named_outright = entries.declared.first and len(times_s) == 1
+    if own is None or other is None or entries.declared.by_order or is_named_outright:
         return _by_order(len(times_s), entries, None, findings)
     readings = [own]
-    if any(leads_s) and np.all(np.diff(earlier := own - leads_s) > 0):
-        readings.append(earlier)
+    if max(leads_s, default=0.0) > _NEGLIGIBLE_S:
+        moved = (own - leads_s, own + leads_s)
+        readings += [reading for reading in moved if np.all(np.diff(reading) > 0)]
     if entries.declared.first:
         pairs = max((match_from(reading, other, first) for reading in readings), key=len)
     else:
@@ -83,7 +85,8 @@ def _by_order(
     left = len(entries.times_s) - first
     is_told = declared.first is not None and agrees is None
     if left < n_pulses or (left > n_pulses and not is_told):
-        return _refuse_counts(n_pulses, entries, agrees is not None, findings)
+        _refuse_counts(n_pulses, entries, agrees is not None, findings)
+        return None
     if agrees is False and not isinstance(declared, PoseFile):
         message = f"It has as many {noun} as the recording has pulses, but at other intervals."
         remedy = "Name the file that belongs to this recording, or set by_order: true."

@@ -32,5 +32,5 @@ def shifts_mm(positions_mm: Array) -> Array:
 
 
 def _angle_deg(first: Array, second: Array) -> float:
-    sine = math.sqrt(max((first @ first) * (second @ second) - (first @ second) ** 2, 0.0))
+    sine = math.sqrt(max(float((first @ first) * (second @ second) - (first @ second) ** 2), 0.0))
     return math.degrees(math.atan2(sine, first @ second))

@@ -66,7 +66,7 @@ def sight(source: Source, sample: int, isi_ms: float = 0.0) -> Sighting | None:
     if not np.any(np.abs(lags[busy]) <= reach):
         return None
     onsets_ms = [float(lags[index] * sample_ms) for index in _onsets(trace, busy, sample_ms)]
-    return Sighting(onsets_ms, lags[busy] * sample_ms, max(0.45, 1.1 * sample_ms))
+    return Sighting(onsets_ms, lags[busy].astype(float) * sample_ms, max(0.45, 1.1 * sample_ms))
 
 
 def _onsets(trace: Floats, busy: NDArray[np.intp], sample_ms: float) -> list[int]:

@@ -13,7 +13,8 @@ from tmsvault.ingest.sources import Source
 
 def coded_markers(source: Source, wanted: Mapping[str, str], findings: Findings) -> dict[str, str]:
     """A map of conditions, with its markers spelled as the file spells them."""
-    field, coded = f"{source.field}.condition.map", {}
+    field = f"{source.field}.condition.map"
+    coded: dict[str, str] = {}
     for name, condition in wanted.items():
         marker = marker_named(source, name, field, findings)
         if marker is not None and coded.setdefault(marker, condition) != condition:
@@ -70,5 +71,5 @@ def assign_by_state(
             findings.refuse(f"{field}.condition.map", message, remedy, source.entry.file)
     conditions = {squeezed(state): condition for state, condition in by_state.items()}
     for delivery in deliveries if counts else []:
-        state = source.signal.sweeps[source.segment_of(delivery.sample)].state
-        delivery.condition = conditions.get(squeezed(state or ""))
+        sweep = source.signal.sweeps[source.segment_of(delivery.sample)]
+        delivery.condition = conditions.get(squeezed(sweep.state or ""))

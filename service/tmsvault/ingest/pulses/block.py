@@ -1,9 +1,5 @@
 """One entry under ``recordings``: its files' deliveries, joined into pulses."""
 
-from dataclasses import dataclass
-
-import numpy as np
-
 from tmsvault.db.recordings import Pulse
 from tmsvault.db.stimulation import Condition
 from tmsvault.ingest.matching.pairing import Entries, pair_up
@@ -14,24 +10,13 @@ from tmsvault.ingest.pulses.assignment import (
     has_states,
 )
 from tmsvault.ingest.pulses.clipping import check_clipping
-from tmsvault.ingest.pulses.deliveries import Delivery, find_deliveries
+from tmsvault.ingest.pulses.deliveries import find_deliveries
+from tmsvault.ingest.pulses.joining import Track, pulse_row, with_emg
 from tmsvault.ingest.pulses.marks import Marks, find_marks
 from tmsvault.ingest.pulses.table import Row, apply_row, read_rows
 from tmsvault.ingest.pulses.timing import isi_ms, set_time_zero
 from tmsvault.ingest.sources import Intake, Source
 from tmsvault_schemas.manifest_files import Recording
-
-
-@dataclass(frozen=True)
-class _Track:
-    """One file's deliveries."""
-
-    source: Source
-    deliveries: list[Delivery]
-
-    @property
-    def times_s(self) -> list[float | None]:
-        return [self.source.time_s(delivery.sample) for delivery in self.deliveries]
 
 
 class Block:
@@ -78,15 +63,15 @@ class Block:
     def _is_refused(self) -> bool:
         return len(self.findings.problems) > self._problems_before
 
-    def _track(self, source: Source, marks: Marks | None, conditions: list[Condition]) -> _Track:
+    def _track(self, source: Source, marks: Marks | None, conditions: list[Condition]) -> Track:
         deliveries = find_deliveries(source, marks, conditions, self.findings) if marks else []
         if len(deliveries) > (limit := self.intake.settings.max_pulses):
             message = f"It has {len(deliveries)} pulses; the limit is {limit}."
             remedy = "Check the marker."
             self.findings.refuse(f"{source.field}.pulses", message, remedy, source.entry.file)
-        return _Track(source, deliveries)
+        return Track(source, deliveries)
 
-    def _assign(self, track: _Track, coded: dict[str, str], rows: list[Row] | None) -> None:
+    def _assign(self, track: Track, coded: dict[str, str], rows: list[Row] | None) -> None:
         source, deliveries, entry = track.source, track.deliveries, self.entry
         if isinstance(entry.condition, str):
             for delivery in deliveries:
@@ -104,7 +89,7 @@ class Block:
     def _resolved(self, names: dict[str, str]) -> dict[str, Condition]:
         return {code: self._by_name[name] for code, name in names.items()}
 
-    def _match_rows(self, track: _Track, rows: list[Row]) -> None:
+    def _match_rows(self, track: Track, rows: list[Row]) -> None:
         assert self.entry.table is not None
         if self._timed:
             self._rows = {i: self._timed[found.sample] for i, found in enumerate(track.deliveries)}
@@ -114,7 +99,7 @@ class Block:
         if pairing := pair_up(track.times_s, [], entries, self.findings):
             self._rows = {index: rows[partner] for index, partner in pairing.partners.items()}
 
-    def _match(self, own: _Track, other: _Track) -> dict[int, int]:
+    def _match(self, own: Track, other: Track) -> dict[int, int]:
         """Pair the two files' deliveries, and let partners share their condition."""
         assert self.entry.emg_file is not None
         source = other.source
@@ -126,13 +111,9 @@ class Block:
         for index, partner in pairing.partners.items() if pairing else []:
             first, second = own.deliveries[index], other.deliveries[partner]
             first.condition = second.condition = first.condition or second.condition
-        if pairing and (alone := len(other.deliveries) - len(pairing.partners)):
-            self.findings.warnings.append(
-                f"{source.label}: {alone} of its pulses are not in {own.source.label.lower()}."
-            )
         return pairing.partners if pairing else {}
 
-    def _time(self, track: _Track) -> None:
+    def _time(self, track: Track) -> None:
         if self._is_refused:
             return
         source = track.source
@@ -152,60 +133,15 @@ class Block:
             )
         check_clipping(source, [d for d in track.deliveries if d.condition], self.findings)
 
-    def _join(self, own: _Track, other: _Track | None, partners: dict[int, int]) -> list[Pulse]:
-        pulses = [_pulse(own.source, delivery) for delivery in own.deliveries]
+    def _join(self, own: Track, other: Track | None, partners: dict[int, int]) -> list[Pulse]:
+        pulses = [pulse_row(own.source, delivery) for delivery in own.deliveries]
         if self.entry.table:
             with self.findings.reading(self.entry.table.file, f"{self.field}.table"):
                 for index, row in self._rows.items():
                     if pulses[index].condition:
                         apply_row(self.intake, pulses[index], row)
-        return _with_emg(pulses, other, partners) if other else pulses
+        return with_emg(pulses, other, partners, self.findings) if other else pulses
 
 
 def _by_sample(source: Source, rows: list[Row]) -> dict[int, Row]:
     return {source.samples_in(1000 * (row.time_s or 0.0)): row for row in reversed(rows)}
-
-
-def _pulse(source: Source, delivery: Delivery) -> Pulse:
-    pulse = Pulse(time_s=source.time_s(delivery.sample))
-    if condition := delivery.condition:
-        pulse.condition, pulse.target = condition, condition.target
-        pulse.percent_mso, pulse.threshold = condition.percent_mso, condition.threshold
-        pulse.percent_threshold = condition.percent_threshold
-    _locate(pulse, source, delivery)
-    return pulse
-
-
-def _locate(pulse: Pulse, source: Source, delivery: Delivery) -> None:
-    if source.row.datatype == "eeg":
-        pulse.eeg_recording, pulse.eeg_sample = source.row, delivery.sample
-    if source.has_emg:
-        pulse.emg_recording, pulse.emg_sample = source.row, delivery.sample
-    for word in delivery.flags:
-        pulse.flag(word)
-
-
-def _with_emg(pulses: list[Pulse], emg: _Track, partners: dict[int, int]) -> list[Pulse]:
-    """Add the EMG file's side. A pulse that only it has is put on the recording's clock."""
-    for index, pulse in enumerate(pulses):
-        if index in partners and emg.deliveries[partners[index]].condition:
-            _locate(pulse, emg.source, emg.deliveries[partners[index]])
-        else:
-            pulse.flag("no_emg")
-    own_s = np.array([pulses[index].time_s for index in partners], dtype=float)
-    emg_s = np.array(emg.times_s, dtype=float)
-    matched_s = emg_s[list(partners.values())]
-    mapped_s = emg_s + np.interp(emg_s, matched_s, own_s - matched_s)
-    # Pulses outside the matched stretch may be of another block, under other conditions.
-    for index in sorted(
-        set(range(min(partners.values()), max(partners.values()))) - set(partners.values())
-    ):
-        if np.isfinite(mapped_s[index]):
-            pulses.append(pulse := _pulse(emg.source, emg.deliveries[index]))
-            pulse.time_s = float(mapped_s[index])
-            pulse.flag("no_eeg")
-    return (
-        sorted(pulses, key=lambda pulse: pulse.time_s or 0.0)
-        if np.isfinite(own_s).all()
-        else pulses
-    )

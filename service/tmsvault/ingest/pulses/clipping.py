@@ -35,7 +35,7 @@ def check_clipping(source: Source, deliveries: list[Delivery], findings: Finding
             axis=1
         )
         delivery.flags += [_FLAGS[kind] for kind in sorted(set(types[lasting]))]
-        ever, late, n_late = ever | clipped.any(axis=1), late | lasting, n_late + lasting.any()
+        ever, late, n_late = ever | clipped.any(axis=1), late | lasting, n_late + int(lasting.any())
     if n_late:
         names = ", ".join(channels[index].name for index in np.flatnonzero(late)[:12])
         findings.warnings.append(
@@ -52,7 +52,7 @@ def _rails(source: Source) -> Floats:
     """The largest value that each channel can hold, where the format sets one."""
     linkable = source.signal.linkable
     if linkable and linkable.layout.encoding == "int16":
-        return _INT16_RAIL * np.array(linkable.layout.scales)
+        return np.array([_INT16_RAIL * scale for scale in linkable.layout.scales])
     return np.full(len(source.signal.channels), np.inf)
 
 

@@ -23,6 +23,7 @@ def set_time_zero(source: Source, deliveries: list[Delivery], findings: Findings
     known = [delivery for delivery in deliveries if delivery.condition]
     for delivery in deliveries:
         delivery.sample += source.samples_in(asked.delay_ms)
+    _check_counts(source, known, findings)
     # With a mark at each pulse of a pair, the first is the conditioning pulse's.
     open_pairs = [d for d in known if isi_ms(d) and d.n_marked == 1]
     locked_to = _locked_to(source, known, open_pairs, findings) if open_pairs else None
@@ -38,6 +39,19 @@ def set_time_zero(source: Source, deliveries: list[Delivery], findings: Findings
 def isi_ms(delivery: Delivery) -> float:
     """A pair's interval; 0 for any other delivery."""
     return (delivery.condition.isi_ms or 0.0) if delivery.condition else 0.0
+
+
+def _check_counts(source: Source, deliveries: list[Delivery], findings: Findings) -> None:
+    """Where each pulse of a train has a mark, one that lacks its first has a late time zero."""
+    odd = 0
+    for delivery in deliveries:
+        train_pulses = delivery.condition.train_pulses if delivery.condition else None
+        expected = train_pulses or (2 if isi_ms(delivery) else 1)
+        odd += delivery.n_marked not in (1, expected)
+    if odd:
+        findings.warnings.append(
+            f"{source.label}: {odd} deliveries have another number of pulses than their condition."
+        )
 
 
 def _some(deliveries: Sequence[Delivery]) -> list[Delivery]:
@@ -68,7 +82,7 @@ def _locked_to(
         message = "The mark could be either pulse of a pair, and the artifacts do not show which."
         findings.refuse(field, message, "Set it to test or conditioning.", source.entry.file)
         return None
-    locked_to = declared or next(iter(shown))
+    locked_to = shown.copy().pop() if shown else declared
     if shown:
         said = f"the artifacts show that a pair is marked at its {locked_to} pulse."
     else:

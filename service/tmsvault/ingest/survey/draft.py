@@ -10,7 +10,8 @@ from tmsvault.db.studies import Revision
 from tmsvault.ingest.defaults import merge_protocol
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
-from tmsvault.ingest.matching.intervals import Times, match_by_intervals
+from tmsvault.ingest.matching.intervals import match_by_intervals
+from tmsvault.ingest.matching.rivals import Times
 from tmsvault.ingest.sources import Intake
 from tmsvault.ingest.survey.signals import SignalDraft, draft_signal
 from tmsvault.settings import Settings
@@ -46,7 +47,7 @@ class Draft:
             self._ask(
                 "line_frequency", "Give the mains frequency.", ["50", "60"], is_required=False
             )
-        return content
+        return dict(content)
 
     def _ask(
         self,

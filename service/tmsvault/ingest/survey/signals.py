@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tmsvault.formats.errors import FormatError
 from tmsvault.formats.signals.signal import SignalChannel
 from tmsvault.ingest.channels import LIKE_A_MUSCLE, MUSCLES, guess_types
 from tmsvault.ingest.free_text import is_code
-from tmsvault.ingest.matching.intervals import Times
+from tmsvault.ingest.matching.rivals import Times
 from tmsvault.ingest.pulses.artifacts import sight
 from tmsvault.ingest.pulses.marks import find_marks, followers, listed
 from tmsvault.ingest.sources import Intake, Source
@@ -71,7 +72,10 @@ def draft_signal(intake: Intake, file: SurveyedFile, entry: dict[str, Any]) -> S
     )
     if source is not None:
         file.channel_types = {channel.name: channel.type for channel in source.row.channels}
-        _draft_pulses(draft, source, intake)
+        try:
+            _draft_pulses(draft, source, intake)
+        except FormatError as error:
+            file.problem = str(error)
     return draft
 
 
@@ -157,7 +161,7 @@ def _has_artifacts(source: Source, name: str) -> bool:
 
 def _map(by: str, codes: list[str]) -> dict[str, Any]:
     """Conditions are named for their codes, unless those are somebody's free text."""
-    names = {}
+    names: dict[str, str] = {}
     for number, code in enumerate(codes, 1):
         label = bids_label(code.rpartition("/")[2]) if is_code(code) else ""
         name = label if label[:1].isalpha() else f"{by}{label or number}"
