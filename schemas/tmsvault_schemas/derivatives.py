@@ -169,6 +169,8 @@ class InputInfo(Record):
 
     study: str
     participant: str
+    known_as: str | None = None
+    """In a cohort of several studies, the name that the analysis was given: ``study/01``."""
     session: str
     session_revision: int
     metadata_sha256: str

@@ -10,7 +10,7 @@ from typing import Literal
 from tmsvault_schemas.base import Record
 from tmsvault_schemas.vocabulary import ChannelType, ConditionKind
 
-Aspect = Literal["signals", "intensities", "poses", "clinical", "attachments"]
+Aspect = Literal["signals", "intensities", "thresholds", "poses", "clinical", "attachments"]
 
 
 class ConditionFacts(Record):
@@ -110,6 +110,7 @@ class Intensities(Record):
     """Every dose of a session."""
 
     thresholds: list[ThresholdFacts]
+    """Those that a dose refers to; all, for an analysis that also reads ``thresholds``."""
     test: dict[str, Dose]
     """By condition."""
     conditioning: dict[str, Dose]
@@ -126,6 +127,12 @@ class PoseFacts(Record):
     """4 × 4, in mm, with SimNIBS' coil axes (z into the head); None without an orientation."""
     position_mm: tuple[float, float, float] | None
     """None for an untracked pulse."""
+    target: str | None = None
+    """The pulse's own target: its condition's, unless a table or the navigation names another."""
+    target_position_mm: tuple[float, float, float] | None = None
+    target_space: str | None = None
+    shift_mm: float | None = None
+    """From where the coil began at that target."""
     target_distance_mm: float | None = None
     target_angle_deg: float | None = None
 

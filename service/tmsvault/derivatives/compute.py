@@ -5,9 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from tmsvault.blobs.store import BlobStore, link_or_copy
 from tmsvault.db.derivatives import Derivative
@@ -15,12 +13,16 @@ from tmsvault.db.engine import Db
 from tmsvault.derivatives.selections import selected_measures
 from tmsvault.derivatives.tasks import Member, Task
 from tmsvault.derivatives.versions import declaration_of
+from tmsvault.formats.saccades import write_tidy_saccades
 from tmsvault.formats.samples import read_samples
 from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.figures import figure_style
 from tmsvault_analysis.inputs import Result, SessionInput, StoredRecording
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.measures import Measure
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Computation:
     parameters: Any
     inputs: list[SessionInput]
     is_per_session: bool
-    measures: pd.DataFrame | None = None
+    measures: "pd.DataFrame | None" = None
 
     def run(self, folder: Path, progress: Callable[[float, str], None]) -> Output:
         """Call the analysis."""
@@ -61,7 +63,7 @@ def load_task(db: Db, task: Task, blobs: BlobStore, workspace: Path) -> Computat
         inputs = [replace(inputs[0], overrides=task.overrides.decisions)]
     measures = None
     if task.is_on_measures and task.selection:
-        measures = selected_measures(db, blobs, task.selection)
+        measures = selected_measures(db, blobs, task.selection.frozen_id, task.version)
     return Computation(*declaration_of(task.version), inputs, task.session is not None, measures)
 
 
@@ -76,7 +78,9 @@ def _session_input(member: Member, blobs: BlobStore, folder: Path) -> SessionInp
     if facts.attachments is not None:
         attached = {file.role: folder / "attached" / file.role for file in facts.attachments}
         for file in facts.attachments:
-            link_or_copy(blobs.path(file.digest), attached[file.role] / file.name)
+            # A lab's table of saccades comes in many forms, and the analysis reads one.
+            place = write_tidy_saccades if file.role == "saccades" else link_or_copy
+            place(blobs.path(file.digest), attached[file.role] / file.name)
     results = {name: _result(found, blobs, folder / name) for name, found in member.results.items()}
     return SessionInput(facts, results, stored, attached)
 

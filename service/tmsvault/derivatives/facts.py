@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from tmsvault.blobs.digests import digest_json
 from tmsvault.db.engine import Db
 from tmsvault.db.recordings import CoilPose, Pulse, Recording
-from tmsvault.db.stimulation import Condition, Threshold
+from tmsvault.db.stimulation import Condition, Target, Threshold
 from tmsvault.db.studies import Revision
 from tmsvault_schemas.facts import (
     Aspect,
@@ -78,8 +79,12 @@ def session_facts(
         facts.signals = [signal for signal in signals if signal.pulse_samples]
     if "intensities" in reads:
         facts.intensities = _intensities(conditions, pulses)
+        if "thresholds" in reads:
+            facts.intensities.thresholds = [
+                ThresholdFacts.model_validate(row) for row in revision.thresholds
+            ]
     if "poses" in reads:
-        facts.poses = {pulse.number: _pose(pulse.pose) for pulse in pulses if pulse.pose}
+        facts.poses = {pulse.number: _pose(pulse, pulse.pose) for pulse in pulses if pulse.pose}
     if "clinical" in reads:
         facts.clinical = _clinical(revision)
     if "attachments" in reads:
@@ -96,14 +101,16 @@ def _recordings_of(pulse: Pulse, modalities: Collection[Modality]) -> set[int]:
     return {found for modality in modalities if (found := by_modality[modality]) is not None}
 
 
+def _target(row: Target | None) -> dict[str, Any]:
+    return {
+        "target": row and row.name,
+        "target_space": row and row.space,
+        "target_position_mm": (row.x_mm, row.y_mm, row.z_mm) if row and row.space else None,
+    }
+
+
 def _condition(row: Condition) -> ConditionFacts:
-    target = row.target
-    named = {
-        "target": target and target.name,
-        "target_space": target and target.space,
-        "target_position_mm": (target.x_mm, target.y_mm, target.z_mm)
-        if target and target.space
-        else None,
+    named = _target(row.target) | {
         "coil": row.coil and row.coil.name,
         "conditioning_target": row.conditioning_target and row.conditioning_target.name,
     }
@@ -156,11 +163,13 @@ def _intensities(conditions: list[Condition], pulses: list[Pulse]) -> Intensitie
     )
 
 
-def _pose(row: CoilPose) -> PoseFacts:
+def _pose(pulse: Pulse, row: CoilPose) -> PoseFacts:
     return PoseFacts(
         space=row.space,
         matrix=row.matrix,
         position_mm=(row.x_mm, row.y_mm, row.z_mm) if row.tracked else None,
+        **_target(pulse.target),
+        shift_mm=row.shift_mm,
         target_distance_mm=row.target_distance_mm,
         target_angle_deg=row.target_angle_deg,
     )

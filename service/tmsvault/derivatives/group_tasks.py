@@ -6,6 +6,7 @@ from tmsvault.db.derivatives import Version
 from tmsvault.db.engine import Db
 from tmsvault.db.studies import Participant, Session, Study
 from tmsvault.derivatives.facts import read_session
+from tmsvault.derivatives.selections import narrowed
 from tmsvault.derivatives.session_tasks import applies_to, current_result, has_signals, is_pending
 from tmsvault.derivatives.tasks import Member, Selection, Task
 from tmsvault.derivatives.versions import declaration_of, same_version, upstream_versions
@@ -15,8 +16,10 @@ from tmsvault_analysis.declaration import given
 
 def group_task(db: Db, version: Version, selection: Selection | None = None) -> Task:
     """The task across those sessions that have something to bring."""
-    if declaration_of(version)[0].on_measures:
-        return Task(version, None, [], selection=selection, is_on_measures=True)
+    if selection and declaration_of(version)[0].on_measures:
+        return Task(
+            version, None, [], selection=narrowed(db, selection, version), is_on_measures=True
+        )
     is_mixed = selection is not None and len(selection.study_ids) > 1
     members, warnings, is_complete = [], [], True
     for session in group_sessions(db, version, selection):

@@ -87,7 +87,8 @@ def _compute(
 ) -> _Computed:
     context.log(f"Computing {task.version.name} with {task.version.parameters}.")
     output = computation.run(context.folder / "output", context.progress)
-    output.warnings += task.warnings
+    for warning in task.warnings:
+        output.warn(warning)
     # A log is not withdrawn with a participant, so it names none but its own.
     for warning in output.warnings if task.session else []:
         context.log(warning, "warning")

@@ -32,6 +32,7 @@ def input_info(member: Member) -> InputInfo:
     return InputInfo(
         study=session.participant.study.name,
         participant=session.participant.name,
+        known_as=None if facts.participant == session.participant.name else facts.participant,
         session=session.name,
         session_revision=member.revision.number,
         metadata_sha256=member.reading.digest,

@@ -120,13 +120,17 @@ def derivative_measures(vault: Vault, caller: Caller, derivative_id: str) -> lis
 def describe_derivative(vault: Vault, caller: Caller, derivative_id: str) -> DerivativeInfo:
     """A result with its files and provenance."""
     with vault.read() as db:
-        derivative = open_derivative(db, caller, derivative_id)
-        files = [
-            FileInfo(name=file_name(derivative, f.name), size_bytes=f.size_bytes, sha256=f.digest)
-            for f in derivative.files
-        ]
-        summary = summarise(derivative).model_dump()
-        return DerivativeInfo(**summary, files=files, provenance=derivative.provenance)
+        return derivative_info(open_derivative(db, caller, derivative_id))
+
+
+def derivative_info(derivative: Derivative) -> DerivativeInfo:
+    """A result as its own page shows it."""
+    files = [
+        FileInfo(name=file_name(derivative, f.name), size_bytes=f.size_bytes, sha256=f.digest)
+        for f in derivative.files
+    ]
+    summary = summarise(derivative).model_dump()
+    return DerivativeInfo(**summary, files=files, provenance=derivative.provenance)
 
 
 def derivative_file(vault: Vault, caller: Caller, derivative_id: str, name: str) -> Path:

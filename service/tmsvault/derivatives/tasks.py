@@ -32,7 +32,9 @@ class Selection:
     cohort: str | None
     """The name or id that was asked for. None stands for the study's own measures."""
     frozen_id: str
+    query: object
     digest: str
+    measures_digest: str
     study_ids: frozenset[int]
     revisions: dict[int, int]
     """From each session's id to that of its revision at the time."""
@@ -60,8 +62,9 @@ class Task:
             return f"session-{self.session.id}"
         if self.selection is None or (cohort := self.selection.cohort) is None:
             return STUDY_SUBJECT
-        # Two names can have one label.
-        return f"cohort-{bids_label(cohort)[:24]}-{digest_json(cohort)[:8]}"
+        # Two users' cohorts can have one name.
+        identity = digest_json([cohort, self.selection.query])
+        return f"cohort-{bids_label(cohort)[:24]}-{identity[:8]}"
 
     @cached_property
     def inputs_key(self) -> str:
@@ -71,7 +74,7 @@ class Task:
             for member in self.members
         ]
         if self.is_on_measures and self.selection:
-            inputs = [self.selection.digest]
+            inputs = [self.selection.measures_digest]
         return digest_json([self.version.digest, None if self.session else self.subject, inputs])
 
     @cached_property

@@ -12,7 +12,7 @@ from tmsvault.derivatives.order import AnalysisOrder
 from tmsvault.derivatives.planner import Planner
 from tmsvault.derivatives.results import readable_results
 from tmsvault.derivatives.runs import describe_run, lock_studies, plan_sessions
-from tmsvault.derivatives.selections import freeze_input, selection_of
+from tmsvault.derivatives.selections import freeze_again, selection_of
 from tmsvault.derivatives.versions import declaration_of, is_runnable
 from tmsvault.errors import VaultError
 from tmsvault.vault import Vault
@@ -32,7 +32,7 @@ def start_update(
     load_declarations(vault, home.id)
     with vault.read() as db:
         stale, left_stale = _stale_results(db, caller, home.id, on_measures)
-    orders = _orders(vault, caller, home.name, stale, left_stale)
+    orders = _orders(vault, caller, stale, left_stale)
     run_ids = []
     with vault.write() as db:
         lock_studies(
@@ -77,7 +77,6 @@ def _stale_results(
 def _orders(
     vault: Vault,
     caller: Caller,
-    study: str,
     stale: dict[Version, list[Derivative]],
     left_stale: list[str],
 ) -> dict[str, AnalysisOrder]:
@@ -86,8 +85,7 @@ def _orders(
     for version, results in stale.items():
         for result in (row for row in results if row.session_id is None):
             try:
-                declared = declaration_of(version)
-                orders[result.id] = freeze_input(vault, caller, study, declared, result.cohort)
+                orders[result.id] = freeze_again(vault, caller, result)
             except VaultError as error:
                 left_stale.append(f"{result.id} of {version.name}: {error}")
     return orders

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import delete, select
 
+from tmsvault.db.cohorts import FrozenCohort, FrozenCohortSession
 from tmsvault.db.derivatives import Derivative, DerivativeInput, Version
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job
@@ -29,11 +30,7 @@ def withdraw_derivatives(
     db: Db, session_ids: Collection[int], *, dry_run: bool = False
 ) -> Withdrawal:
     """Replace by markers all results made from these sessions. Call it before deleting those."""
-    revisions = select(Revision.id).where(Revision.session_id.in_(session_ids))
-    readers = select(DerivativeInput.derivative_id)
-    results = built_on(
-        db, set(db.scalars(readers.where(DerivativeInput.revision_id.in_(revisions))))
-    )
+    results = built_on(db, _first_users(db, session_ids))
     versions = {result.version for result in results}
     withdrawal = Withdrawal(
         derivative_ids=sorted(result.id for result in results),
@@ -52,6 +49,19 @@ def withdraw_derivatives(
     for session_id in session_ids:
         withdrawal.study_ids.update(_forget_mentions(db, db.get_one(Session, session_id)))
     return withdrawal
+
+
+def _first_users(db: Db, session_ids: Collection[int]) -> set[str]:
+    revisions = select(Revision.id).where(Revision.session_id.in_(session_ids))
+    readers = select(DerivativeInput.derivative_id)
+    found = set(db.scalars(readers.where(DerivativeInput.revision_id.in_(revisions))))
+    # A result goes with its frozen cohort, even if the session gave it nothing.
+    holding = select(FrozenCohortSession.cohort_id).where(
+        FrozenCohortSession.session_id.in_(session_ids)
+    )
+    withdrawn = select(FrozenCohort.id).where(FrozenCohort.withdrawn_at.is_not(None))
+    of_cohorts = select(Derivative.id).where(Derivative.frozen_id.in_(holding.union(withdrawn)))
+    return found | set(db.scalars(of_cohorts))
 
 
 def built_on(db: Db, derivative_ids: set[str]) -> list[Derivative]:

@@ -1,0 +1,17 @@
+"""A small analysis on measures."""
+
+from tmsvault_analysis.declaration import Analysis
+from tmsvault_schemas.base import Strict
+
+
+class Parameters(Strict):
+    of: str = "dose"
+
+
+def on_measures(rows, parameters, output):
+    output.measure("total", rows["value"].sum(), "1", n_trials=len(rows))
+
+
+ANALYSIS = Analysis(
+    "pooled", "", 1, Parameters, ("emg",), on_measures=on_measures, measures_read=lambda p: (p.of,)
+)
