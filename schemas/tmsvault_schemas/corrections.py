@@ -1,0 +1,80 @@
+"""API bodies for correcting a stored session."""
+
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, JsonValue, model_validator
+
+from tmsvault_schemas.base import Label, Record, Sentence, Strict
+from tmsvault_schemas.changes import Change
+from tmsvault_schemas.derivatives import DerivativeSummary
+
+ThresholdCause = Literal["mistyped", "re-estimated", "as-written"]
+
+
+class Correction(Strict):
+    """What is wrong with a session. The parts apply in the order in which they stand here."""
+
+    participant: Label
+    session: Label
+    reason: Sentence
+    manifest: str | dict[str, JsonValue] | None = None
+    """A whole new manifest, as YAML or JSON text or as its content."""
+    changes: dict[Sentence, JsonValue] = Field(default_factory=dict)
+    """From a path such as ``recordings[0].pulses.marker`` to its value. Null removes it."""
+    thresholds: dict[Label, Annotated[float, Field(gt=0, le=100)]] = Field(default_factory=dict)
+    """To the right %MSO, from a threshold's id or words such as ``rmt`` or ``rmt.left.FDI``."""
+    cause: ThresholdCause | None = None
+    """Required when a threshold changes. ``mistyped``: each % of it stands, and %MSO follows.
+    ``re-estimated``: the delivered %MSO stands. ``as-written``: the manifest's numbers stand."""
+    relabel: dict[Label, Label] = Field(default_factory=dict)
+    """From the condition that pulses have to the one they should have. A new name renames it."""
+    relabel_in: Sentence | None = None
+    """Relabel only the pulses of this recording's file."""
+    revision: int | None = Field(default=None, ge=1)
+    """The revision that was looked at. The correction is refused if there is a newer one."""
+    dry_run: bool = False
+
+    @model_validator(mode="after")
+    def _corrects_something(self) -> Self:
+        if self.manifest is None and not (self.changes or self.thresholds or self.relabel):
+            raise ValueError("give a manifest, changes, thresholds or conditions to relabel")
+        if self.relabel_in and not self.relabel:
+            raise ValueError("relabel_in needs conditions to relabel")
+        return self
+
+
+class CorrectionReport(Record):
+    """What a correction did, or would do."""
+
+    study: str
+    participant: str
+    session: str
+    outcome: Literal["stored", "unchanged", "checked"]
+    """``unchanged``: the session already said this. ``checked``: a dry run."""
+    revision: int
+    """The session's revision from now on."""
+    changes: list[Change]
+    """In the manifest."""
+    consequences: list[Change]
+    """In each condition's number of pulses and its resolved intensities."""
+    stale: list[DerivativeSummary]
+    """The results that go stale by it."""
+    restored: list[DerivativeSummary]
+    """Earlier results that fit again."""
+    warnings: list[str]
+
+
+class RevisionInfo(Record):
+    """One state of a session."""
+
+    revision: int
+    current: bool
+    reason: str | None
+    """Null for the upload."""
+    user: str
+    created_at: datetime.datetime
+    changes: list[Change]
+    """In the manifest, since the revision before."""
+    consequences: list[Change]
+    manifest: dict[str, Any]

@@ -1,0 +1,1 @@
+"""Correcting a stored session: a new revision, made from its stored files."""

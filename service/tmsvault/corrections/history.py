@@ -1,0 +1,72 @@
+"""A session's revisions, and what each changed."""
+
+from collections import Counter
+from typing import Any
+
+from tmsvault.accounts.access import Caller, may, open_study
+from tmsvault.db.accounts import User
+from tmsvault.db.studies import Revision
+from tmsvault.derivatives.discretion import open_changes, open_manifest
+from tmsvault.derivatives.lookup import find_session
+from tmsvault.ingest.placement import PARTICIPANT_FACTS
+from tmsvault.vault import Vault
+from tmsvault_schemas.changes import Change, changes_between
+from tmsvault_schemas.corrections import RevisionInfo
+
+_DOSES = (
+    "percent_mso",
+    "percent_threshold",
+    "conditioning_percent_mso",
+    "conditioning_percent_threshold",
+)
+
+
+def list_revisions(
+    vault: Vault, caller: Caller, *, study: str, participant: str, session: str
+) -> list[RevisionInfo]:
+    """The oldest first. The newest has the manifest from which a correction starts."""
+    with vault.read() as db:
+        found = find_session(db, open_study(db, caller, "read", study), participant, session)
+        earlier = [found.revisions[0], *found.revisions[:-1]]
+        revisions = [
+            RevisionInfo(
+                revision=row.number,
+                current=row.is_current,
+                reason=row.reason,
+                user=db.get_one(User, row.user_id).name,
+                created_at=row.created_at,
+                changes=changes_between(before.manifest, row.manifest),
+                consequences=consequences(before, row),
+                manifest=present_manifest(row) if row.is_current else row.manifest,
+            )
+            for before, row in zip(earlier, found.revisions, strict=True)
+        ]
+        if not may(db, caller, "manage", found.participant.study_id):
+            for info in revisions:
+                info.changes, info.manifest = (
+                    open_changes(info.changes),
+                    open_manifest(info.manifest),
+                )
+        return revisions
+
+
+def present_manifest(revision: Revision) -> dict[str, Any]:
+    """A manifest with its participant's facts as they are now, perhaps corrected elsewhere."""
+    stored, declared = revision.session.participant, revision.manifest["participant"]
+    facts = {fact: getattr(stored, fact) for fact in PARTICIPANT_FACTS if fact in declared}
+    participant = {key: value for key, value in (declared | facts).items() if value is not None}
+    return {**revision.manifest, "participant": participant}
+
+
+def consequences(before: Revision, after: Revision) -> list[Change]:
+    """How each condition's number of pulses and its resolved intensities differ."""
+    return changes_between(_conditions(before), _conditions(after))
+
+
+def _conditions(revision: Revision) -> dict[str, Any]:
+    counts = Counter(pulse.condition.name for pulse in revision.pulses)
+    return {
+        row.name: {"pulses": counts[row.name]}
+        | {name: value for name in _DOSES if (value := getattr(row, name)) is not None}
+        for row in revision.conditions
+    }

@@ -1,0 +1,140 @@
+"""The correction job: amend the manifest, plan again, store a revision, mark what goes stale."""
+
+from dataclasses import dataclass
+
+from tmsvault.accounts.audit import audit
+from tmsvault.corrections.amendment import amend, changed_facts
+from tmsvault.corrections.history import consequences, present_manifest
+from tmsvault.corrections.replanning import lay_out_originals, settle_samples
+from tmsvault.corrections.thresholds import check_pulses, moved_thresholds
+from tmsvault.db.derivatives import Derivative
+from tmsvault.db.engine import Db
+from tmsvault.db.jobs import Job
+from tmsvault.db.provenance import JobReport
+from tmsvault.db.studies import Session
+from tmsvault.derivatives.arrivals import load_declarations
+from tmsvault.derivatives.results import summarise
+from tmsvault.derivatives.staleness import after_session_change
+from tmsvault.derivatives.tree import write_dependent_trees
+from tmsvault.errors import Conflict
+from tmsvault.ingest.findings import Findings
+from tmsvault.ingest.plan import SessionPlan, plan_session
+from tmsvault.ingest.receipt import draft_receipt
+from tmsvault.ingest.store import add_revision
+from tmsvault.jobs.context import JobContext
+from tmsvault.studies.tree import write_study_tree
+from tmsvault_schemas.changes import Change, changes_between
+from tmsvault_schemas.corrections import Correction, CorrectionReport
+from tmsvault_schemas.derivatives import DerivativeSummary
+
+
+@dataclass(frozen=True)
+class _Draft:
+    plan: SessionPlan
+    reason: str
+    facts: dict[str, str | None]
+    report: CorrectionReport
+
+
+def run(context: JobContext) -> None:
+    """Carry it out. After a crash, it goes on from whichever side of the commit it was."""
+    vault = context.vault
+    with vault.read() as db:
+        job = db.get_one(Job, context.job_id)
+    correction = Correction.model_validate(job.request)
+    if not job.committed:
+        load_declarations(vault, job.study_id)
+        _store(context, _draft(context, job, correction), correction)
+    if correction.dry_run:
+        return
+    with vault.read() as db:
+        sessions = db.get_one(Session, job.session_id).participant.sessions
+    write_study_tree(vault, job.study_id, session_ids=[job.session_id or 0])
+    for session in sessions:
+        write_dependent_trees(vault, session.id)
+
+
+def _draft(context: JobContext, job: Job, correction: Correction) -> _Draft:
+    vault, findings = context.vault, Findings("manifest")
+    context.progress(0.0, "Checking the stored files against the correction")
+    with vault.read() as db:
+        session = db.get_one(Session, job.session_id)
+        stored = session.current
+        _check_revision(session, correction.revision)
+        manifest = amend(stored, correction, vault.settings, findings)
+        folder = lay_out_originals(stored, vault.blobs, context.folder / "session")
+        plan = plan_session(manifest, folder, vault.settings, findings)
+        findings.warnings += check_pulses(stored, plan.revision, correction.cause)
+        settle_samples(plan, stored, context.folder, None if correction.dry_run else vault.blobs)
+        facts = changed_facts(stored, manifest, correction)
+        changes = {
+            c.path: c for c in changes_between(present_manifest(stored), plan.revision.manifest)
+        }
+        for fact, value in facts.items():
+            path, former = f"participant.{fact}", getattr(session.participant, fact)
+            changes[path] = Change(path=path, before=former, after=value)
+        report = CorrectionReport(
+            study=session.participant.study.name,
+            participant=session.participant.name,
+            session=session.name,
+            outcome="checked" if changes else "unchanged",
+            revision=stored.number,
+            changes=list(changes.values()),
+            consequences=consequences(stored, plan.revision),
+            stale=[],
+            restored=[],
+            warnings=findings.warnings,
+        )
+        cause = f" (threshold {correction.cause})" if moved_thresholds(stored, manifest) else ""
+    return _Draft(plan, correction.reason + cause, facts, report)
+
+
+def _store(context: JobContext, draft: _Draft, correction: Correction) -> None:
+    report = draft.report
+    with context.commit() as (db, job):
+        session = db.get_one(Session, job.session_id)
+        _check_revision(session, report.revision)
+        if report.changes:
+            # A dry run does the very same and takes it back, so it cannot promise anything else.
+            with db.begin_nested() as trial:
+                _add_revision(db, job, session, draft)
+                if correction.dry_run:
+                    trial.rollback()
+                else:
+                    report.outcome, report.revision = "stored", report.revision + 1
+        db.add(JobReport(job_id=job.id, content=report.model_dump(mode="json")))
+    context.log(f"{len(report.changes)} changes: {report.outcome}.")
+
+
+def _add_revision(db: Db, job: Job, session: Session, draft: _Draft) -> None:
+    revision, participant = draft.plan.revision, session.participant
+    revision.number, revision.is_current = session.current.number + 1, True
+    revision.reason, revision.user_id = draft.reason, job.user_id
+    receipt = draft_receipt(draft.plan, draft.report.study)
+    receipt.outcome, receipt.revision = "stored", revision.number
+    revision.receipt = receipt.without_file_names().model_dump(mode="json")
+    session.current.is_current = False
+    for fact, value in draft.facts.items():
+        setattr(participant, fact, value)
+    db.flush()
+    add_revision(db, session, revision)
+    others = [other for other in participant.sessions if other is not session and draft.facts]
+    effects = after_session_change(db, [session, *others])
+    draft.report.stale = _shown(effects.stale, job.study_id)
+    draft.report.restored = _shown(effects.restored, job.study_id)
+    of = {"user_id": job.user_id, "study_id": job.study_id}
+    audit(db, "session.correct", **of, session=session.id, revision=revision.number)
+
+
+def _shown(results: list[Derivative], study_id: int) -> list[DerivativeSummary]:
+    """All the study's readers may see the report, so it lists only what all of them may see."""
+    own = [row for row in results if row.version.study_id == study_id and not row.other_studies]
+    return [summarise(row) for row in own]
+
+
+def _check_revision(session: Session, expected: int | None) -> None:
+    if expected not in (None, session.current.number):
+        raise Conflict(
+            f"The session has revision {session.current.number} by now, not {expected}. Nothing "
+            "was stored. Look at `tmsvault history`, and correct it again if need be."
+        )
