@@ -13,21 +13,30 @@ def parse_assignments(
 ) -> dict[str, Any]:
     """Nest dotted keys. A value stays text, which the server reads by the parameter's type."""
     values: dict[str, Any] = copy.deepcopy(onto or {})
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise Invalid(f'"{assignment}" sets nothing. Write it like --set window_ms=[15,60].')
-        *parents, name = key.strip().split(".")
+    for key, text in split_assignments(assignments, example="--set window_ms=[15,60]").items():
+        *parents, name = key.split(".")
         group = values
         for parent in parents:
             group = group.setdefault(parent, {})
             if not isinstance(group, dict):
                 raise Invalid(f"{parent} is set both whole and in part. Keep one of the two.")
-        group[name] = _value(text.strip())
+        group[name] = parse_value(text)
     return values
 
 
-def _value(text: str) -> Any:
+def split_assignments(assignments: Sequence[str], *, example: str) -> dict[str, str]:
+    """From each key to its text. The last of a key counts."""
+    texts = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise Invalid(f'"{assignment}" sets nothing. Write it like {example}.')
+        texts[key.strip()] = text.strip()
+    return texts
+
+
+def parse_value(text: str) -> Any:
+    """Null, a list or a group, or else the text itself."""
     if text == "null" or text.startswith(("[", "{", '"')):
         try:
             return json.loads(text)

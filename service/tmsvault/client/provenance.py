@@ -1,7 +1,111 @@
-"""The client's calls about where results came from."""
+"""The client's calls about where results came from, and about correcting that."""
+
+import os
+from pathlib import Path
+from typing import Any
 
 from tmsvault.client.analyses import AnalysisCalls
+from tmsvault.client.connection import Progress, Unreachable, route
+from tmsvault.errors import Invalid, VaultError
+from tmsvault_schemas.corrections import CorrectionReport, RevisionInfo
+from tmsvault_schemas.jobs import JobInfo
+from tmsvault_schemas.provenance import Difference, ExportKind, Lineage, Reproduction
 
 
 class ProvenanceCalls(AnalysisCalls):
-    """Provenance."""
+    """Lineage, corrections, reproduction and exports."""
+
+    def lineage(self, derivative_id: str, *, measure: str | None = None) -> Lineage:
+        """All that made a result, or its measures of one name, back to the uploaded bytes."""
+        path = route("derivatives", derivative_id, "lineage")
+        return self._connection.call(Lineage, "GET", path, params={"measure": measure})
+
+    def descendants(
+        self,
+        origin: str | None = None,
+        *,
+        study: str | None = None,
+        participant: str | None = None,
+        session: str | None = None,
+    ) -> Lineage:
+        """All that was made from a file by its SHA-256, a result by its id, or a session."""
+        if origin and not (participant or session):
+            kind = "files" if len(origin) > 32 else "derivatives"
+            return self._connection.call(Lineage, "GET", route(kind, origin, "descendants"))
+        if origin or not (study and participant and session):
+            raise Invalid("Name a file or a result, or else a study, a participant and a session.")
+        path, ids = (
+            route("studies", study, "descendants"),
+            {"participant": participant, "session": session},
+        )
+        return self._connection.call(Lineage, "GET", path, params=ids)
+
+    def correct(
+        self,
+        *,
+        study: str,
+        participant: str,
+        session: str,
+        reason: str,
+        progress: Progress | None = None,
+        **correction: Any,
+    ) -> CorrectionReport:
+        """Make a new revision of a session from its stored files.
+
+        Say what is wrong with ``thresholds={"rmt": 52}`` and ``cause="mistyped"`` or
+        ``"re-estimated"``; ``relabel={"sham": "M1"}``, perhaps with ``relabel_in=FILE``;
+        ``changes={"participant.age": 31}``; or a whole ``manifest``. ``dry_run=True`` only checks.
+        """
+        body = {"participant": participant, "session": session, "reason": reason, **correction}
+        job = self._connection.call(
+            JobInfo, "POST", route("studies", study, "corrections"), json=body
+        )
+        self._wait_for_job(job.id, progress)
+        return self._connection.call(CorrectionReport, "GET", route("corrections", job.id))
+
+    def history(self, *, study: str, participant: str, session: str) -> list[RevisionInfo]:
+        """A session's revisions, the oldest first, each with its manifest and what it changed."""
+        path = route("studies", study, "revisions")
+        return list(
+            self._connection.pages(RevisionInfo, path, participant=participant, session=session)
+        )
+
+    def reproduce(
+        self, derivative_id: str, *, tolerance: float = 1e-6, progress: Progress | None = None
+    ) -> Reproduction:
+        """Compute a result again from the inputs that it had, and compare."""
+        path = route("derivatives", derivative_id, "reproductions")
+        job = self._connection.call(JobInfo, "POST", path, json={"tolerance": tolerance})
+        self._wait_for_job(job.id, progress)
+        return self._connection.call(Reproduction, "GET", route("reproductions", job.id))
+
+    def diff(self, before: str, after: str, *, study: str | None = None) -> Difference:
+        """What changed between two results by id, or two of a study's versions (``rqs-v1``)."""
+        names = {"before": before, "after": after, "study": study}
+        return self._connection.call(Difference, "GET", "difference", params=names)
+
+    def export(
+        self, kind: ExportKind, file: str | os.PathLike[str], *, study: str, **options: Any
+    ) -> Path:
+        """Save a study as de-identified ``bids``, as ``prov`` or as an ``ro-crate``.
+
+        The options are ``anatomy=True`` (bids), ``derivative=ID`` (prov, ro-crate), and
+        ``license`` and a list ``author`` (bids, ro-crate).
+        """
+        path, source = Path(file), route("studies", study, "exports", kind)
+        if path.is_dir():
+            raise Invalid(f"{path} is a folder. Name the file that is to be written.")
+        partial = path.with_name(f"{path.name}.partial")
+        try:
+            with self._connection.stream("GET", source, params=options) as response:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with partial.open("wb") as sink:
+                    sink.writelines(response.iter_bytes())
+            return partial.replace(path)
+        except Unreachable as error:
+            if not partial.exists():
+                raise
+            remedy = "Try again; if it stays so, ask the admin to run `tmsvault verify`."
+            raise VaultError(f"The export broke off, and nothing was saved. {remedy}") from error
+        finally:
+            partial.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Where a result came from, whether it comes again, and exports that say so."""

@@ -1,0 +1,71 @@
+"""A stored result's task, put together again from its record."""
+
+from tmsvault.blobs.store import BlobStore, identify
+from tmsvault.db.derivatives import Derivative, DerivativeInput
+from tmsvault.db.engine import Db
+from tmsvault.db.studies import Revision
+from tmsvault.derivatives.facts import read_session
+from tmsvault.derivatives.selections import selection_of
+from tmsvault.derivatives.tasks import Member, Task
+from tmsvault.derivatives.versions import declaration_of
+from tmsvault.errors import VaultError
+from tmsvault_analysis.declaration import given
+from tmsvault_schemas.derivatives import InputInfo, Provenance
+from tmsvault_schemas.facts import ClinicalFacts
+
+
+def recorded_task(db: Db, derivative: Derivative) -> Task:
+    """The task with the revisions, results and overrides of the time, whatever came later."""
+    provenance = Provenance.model_validate(derivative.provenance)
+    if declaration_of(derivative.version)[0].on_measures:
+        selection = selection_of(db, derivative.cohort, derivative.frozen_id)
+        return Task(derivative.version, None, [], selection=selection, is_on_measures=True)
+    edges = sorted((edge for edge in derivative.inputs if edge.revision_id), key=lambda e: e.id)
+    members = [
+        _member(db, derivative, edge, entry)
+        for edge, entry in zip(edges, provenance.inputs, strict=True)
+    ]
+    warnings = [
+        f"This release reads participant {entry.participant}, session {entry.session} otherwise "
+        "than the one that made the result."
+        for member, entry in zip(members, provenance.inputs, strict=True)
+        if member.reading.digest != entry.metadata_sha256
+    ]
+    return Task(
+        derivative.version,
+        derivative.session,
+        members,
+        overrides=provenance.overrides,
+        warnings=warnings,
+    )
+
+
+def digests_involved(derivative: Derivative, task: Task) -> set[str]:
+    """The blobs that a result was made from, and its own."""
+    results = [derivative, *(found for member in task.members for found in member.results.values())]
+    read = {digest for entry in derivative.provenance["inputs"] for digest in entry["files"]}
+    return read | {file.digest for result in results for file in result.files}
+
+
+def check_blobs(blobs: BlobStore, digests: set[str]) -> None:
+    """A verdict on damaged files would mean nothing."""
+    for digest in sorted(digests):
+        path = blobs.path(digest)
+        if not path.is_file() or identify(path).digest != digest:
+            raise VaultError(
+                f"The stored file {digest} is lost or damaged. Ask the admin to run "
+                "`tmsvault verify`, and to restore it from a backup."
+            )
+
+
+def _member(db: Db, derivative: Derivative, edge: DerivativeInput, entry: InputInfo) -> Member:
+    analysis, parameters = declaration_of(derivative.version)
+    reads = given(analysis.reads if derivative.session else analysis.reads_across, parameters)
+    revision = db.get_one(Revision, edge.revision_id)
+    reading = read_session(db, revision, analysis.modalities, reads)
+    if edge.clinical is not None:
+        reading = reading.with_clinical(ClinicalFacts.model_validate(edge.clinical))
+    if entry.known_as:
+        reading = reading.of_study(entry.study)
+    results = {name: db.get_one(Derivative, found) for name, found in entry.derivatives.items()}
+    return Member(revision, reading, results)
