@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-postgresql lint snapshots
 
 demo: .venv/installed
 	$(BIN)/tmsvault demo $(ARGS)
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+# On a server of its own, in a temporary folder and on a free loopback port.
+test-postgresql: .venv/installed-test
+	$(BIN)/python -m tests.support.postgres \
+		$(BIN)/python -m pytest -n 2 -m "database and not long_analysis" $(ARGS)
+
+# After adding to the API, the CLI, the public names or the schema.
+snapshots: .venv/installed-test
+	$(BIN)/python -m tests.compatibility.rewrite $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -30,7 +30,7 @@ class Settings(BaseSettings):
     max_job_memory_bytes: int | None = Field(None, gt=0)
     worker_timeout_seconds: float = Field(60, gt=0)
     shutdown_seconds: float = Field(10, ge=0)
-    cleanup_grace_hours: float = Field(7 * 24, ge=0)
+    cleanup_grace_hours: float = Field(10 * 24, ge=0)
     min_free_bytes: int = Field(200 * 10**6, ge=0)
 
     max_file_bytes: int = 50 * 10**9

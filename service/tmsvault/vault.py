@@ -25,6 +25,8 @@ class Vault:
         self.locks = settings.data / "locks"
         # Copies of the database from before a migration or a move.
         self.old_databases = settings.data / "old-databases"
+        # What `verify --repair` found in the trees and did not know.
+        self.set_aside = settings.data / "set-aside"
         self.blobs = BlobStore(settings.data / "blobs")
         for folder in (self.blobs.root, self.studies, self.incoming, self.scratch, self.locks):
             folder.mkdir(parents=True, exist_ok=True)

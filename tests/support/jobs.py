@@ -3,11 +3,15 @@
 from sqlalchemy import select
 
 from tmsvault.db.jobs import Job
+from tmsvault.ingest.pieces import Piece, append_piece
+from tmsvault.ingest.submission import submit_session
+from tmsvault.ingest.uploads import begin_upload
 from tmsvault.jobs.lifecycle import submit
 from tmsvault.studies.studies import create_study
 from tmsvault.worker.attempts import begin_attempt, end_attempt
 from tmsvault.worker.child import carry_out
 from tmsvault_schemas.studies import NewStudy
+from tmsvault_schemas.uploads import IngestRequest, UploadedFile
 
 
 def queued_job(vault, admin):
@@ -34,3 +38,16 @@ def work_off(vault):
             return
         attempt = begin_attempt(vault, job_id, "the test")
         end_attempt(vault, attempt, carry_out(vault, job_id, attempt.number))
+
+
+def queue_upload(vault, caller, study, folder, **options):
+    """Send a folder's files and queue their ingest. Returns the job's id."""
+    files = []
+    for path in sorted(folder.iterdir()):
+        content = path.read_bytes()
+        upload = begin_upload(vault, caller, study=study, size_bytes=len(content))
+        append_piece(vault, caller, upload.id, Piece(offset=0, chunks=[content]))
+        files.append(UploadedFile(path=path.name, upload=upload.id))
+    return submit_session(
+        vault, caller, study=study, request=IngestRequest(files=files, **options)
+    ).id

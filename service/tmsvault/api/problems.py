@@ -20,6 +20,7 @@ _STATUS = {
     "forbidden": 403,
     "too-large": 413,
     "throttled": 429,
+    "unreachable": 503,
     "disk-full": 507,
 }
 

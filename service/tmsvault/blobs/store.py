@@ -103,6 +103,10 @@ class BlobStore:
         finally:
             self.claims = usual
 
+    def is_sound(self, digest: str) -> bool:
+        """Whether a blob is there, and still has its digest."""
+        return self.path(digest).is_file() and identify(self.path(digest)).digest == digest
+
     def digests(self) -> set[str]:
         """Every blob that is there."""
         return {path.name for path in self.root.glob("??/*") if not path.suffix}
@@ -132,3 +136,26 @@ class BlobStore:
         sync_to_disk(destination.parent)
         sync_to_disk(self.root)
         return blob
+
+
+def copy_blob(source: Path, store: BlobStore, digest: str) -> bool:
+    """Make a file of its own be a blob, in place of any that is there, if it has that digest."""
+    destination = store.path(digest)
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    partial = destination.with_name(f"{secrets.token_hex(8)}.partial")
+    try:
+        shutil.copyfile(source, partial)
+        sync_to_disk(partial)
+        if identify(partial).digest != digest:
+            return False
+        if os.name == "nt":  # Windows will not replace a read-only file.
+            remove(destination)
+        partial.replace(destination)
+    except FileNotFoundError:
+        return False
+    finally:
+        remove(partial)
+    destination.chmod(_READ_ONLY)
+    sync_to_disk(destination.parent)
+    sync_to_disk(store.root)
+    return True

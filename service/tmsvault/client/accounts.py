@@ -1,4 +1,4 @@
-"""The client's calls about users, tokens and roles."""
+"""The client's calls about users, tokens, roles and consent."""
 
 from itertools import islice
 
@@ -12,6 +12,7 @@ from tmsvault_schemas.accounts import (
     TokenInfo,
     UserInfo,
 )
+from tmsvault_schemas.maintenance import ErasureInfo
 
 
 class AccountCalls:
@@ -83,6 +84,12 @@ class AccountCalls:
     def revoke_token(self, token_id: int) -> TokenInfo:
         """End a token at once."""
         return self._connection.call(TokenInfo, "DELETE", route("tokens", token_id))
+
+    def erase_participant(self, participant: str, *, study: str, dry_run: bool) -> ErasureInfo:
+        """Remove a participant for good, with all that was made from their data."""
+        body = {"participant": participant, "dry_run": dry_run}
+        path = route("studies", study, "erasures")
+        return self._connection.call(ErasureInfo, "POST", path, json=body)
 
     def audit_log(self, *, study: str | None = None, limit: int = 100) -> list[AuditRecord]:
         """The newest changes and downloads of a study, or for an admin of the whole vault."""

@@ -15,8 +15,7 @@ def copy_database(source: Engine, target: Engine) -> int:
     revision = readable_revision(source)
     assert revision is not None
     with source.connect() as reading, for_writing(target).begin() as writing:
-        if inspect(writing).get_table_names():
-            raise Conflict("The database to be filled has tables already. Give an empty one.")
+        require_empty(writing)
         upgrade(writing, revision)
         tables = _tables_of(writing)
         keys = [key for table in tables for key in table.foreign_key_constraints]
@@ -30,6 +29,12 @@ def copy_database(source: Engine, target: Engine) -> int:
         for key in keys:
             writing.execute(AddConstraint(key))
         return count
+
+
+def require_empty(connection: Connection) -> None:
+    """Refuse a database that has tables."""
+    if inspect(connection).get_table_names():
+        raise Conflict("The database to be filled has tables already. Give an empty one.")
 
 
 def _tables_of(connection: Connection) -> list[Table]:

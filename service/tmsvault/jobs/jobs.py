@@ -7,9 +7,9 @@ from tmsvault.accounts.audit import audit
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job, JobLogLine
 from tmsvault.errors import Conflict, NotFound
-from tmsvault.jobs.lifecycle import finish, locked_job
+from tmsvault.jobs.lifecycle import INGEST_QUEUE, finish, locked_job, queue_of
 from tmsvault.vault import Vault
-from tmsvault_schemas.jobs import JobInfo, LogLine
+from tmsvault_schemas.jobs import Failure, JobInfo, LogLine
 from tmsvault_schemas.pages import Page
 from tmsvault_schemas.vocabulary import UNFINISHED
 
@@ -23,7 +23,7 @@ def job_info(job: Job) -> JobInfo:
 def describe_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
     """One job."""
     with vault.read() as db:
-        return job_info(open_job(db, caller, "read", job_id))
+        return _shown(db, caller, open_job(db, caller, "read", job_id))
 
 
 def list_jobs(
@@ -43,13 +43,16 @@ def list_jobs(
             query = query.where(Job.id < cursor)
         jobs = db.scalars(query.limit(limit + 1)).all()
         next_cursor = str(jobs[limit - 1].id) if len(jobs) > limit else None
-        return Page(items=[job_info(job) for job in jobs[:limit]], next_cursor=next_cursor)
+        return Page(
+            items=[_shown(db, caller, job) for job in jobs[:limit]], next_cursor=next_cursor
+        )
 
 
 def read_log(vault: Vault, caller: Caller, job_id: int) -> list[LogLine]:
     """A job's log."""
     with vault.read() as db:
-        open_job(db, caller, "read", job_id)
+        if _hides_file_names(db, caller, open_job(db, caller, "read", job_id)):
+            return []
         lines = select(JobLogLine).where(JobLogLine.job_id == job_id).order_by(JobLogLine.id)
         return [LogLine.model_validate(line) for line in db.scalars(lines)]
 
@@ -63,7 +66,7 @@ def cancel_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
             raise Conflict(f"Job {job_id} has already done its work, so it cannot be cancelled.")
         finish(vault, db, job, "cancelled")
         audit(db, "job.cancel", user_id=caller.user_id, study_id=job.study_id, job=job_id)
-        return job_info(job)
+        return _shown(db, caller, job)
 
 
 def open_job(db: Db, caller: Caller, action: Action, job_id: int) -> Job:
@@ -74,3 +77,21 @@ def open_job(db: Db, caller: Caller, action: Action, job_id: int) -> Job:
     own = is_own(caller, user_id=job.user_id, token_id=job.token_id)
     require(db, caller, "see" if own else action, job.study_id, missing=missing)
     return job
+
+
+def _hides_file_names(db: Db, caller: Caller, job: Job) -> bool:
+    """Labs put patients' names in file names, which receipts, refusals and tracebacks quote."""
+    if queue_of(job) != INGEST_QUEUE or is_own(caller, user_id=job.user_id, token_id=job.token_id):
+        return False
+    return not may(db, caller, "manage", job.study_id)
+
+
+def _shown(db: Db, caller: Caller, job: Job) -> JobInfo:
+    info = job_info(job)
+    if (info.receipt or info.failure) and _hides_file_names(db, caller, job):
+        info.receipt = info.receipt and info.receipt.without_file_names()
+        message = "Only the uploader and the study's owners can see why."
+        info.failure = info.failure and Failure(
+            kind=info.failure.kind, message=message, problems=[]
+        )
+    return info

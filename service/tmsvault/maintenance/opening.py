@@ -9,12 +9,12 @@ from pathlib import Path
 
 from dbos import DBOS
 from filelock import Timeout
-from sqlalchemy import select
+from sqlalchemy import Engine, select
 from sqlalchemy.exc import DBAPIError
 
 from tmsvault.blobs.store import remove, sync_to_disk, write_whole
 from tmsvault.db.base import now
-from tmsvault.db.copying import copy_database
+from tmsvault.db.copying import copy_database, require_empty
 from tmsvault.db.engine import connect
 from tmsvault.db.operation import VaultIdentity
 from tmsvault.db.schema import known_revisions, migrate, readable_revision
@@ -33,8 +33,9 @@ def open_vault(settings: Settings) -> Iterator[Vault]:
     if not (settings.data / ID_FILE).is_file():
         raise NotFound(f"{settings.data} holds no vault. Check --data, or run `tmsvault serve`.")
     _refuse_lost_sqlite(settings)
+    _refuse_remote_sqlite(settings)
     with closing(Vault(settings)) as vault:
-        revision = revision_of(vault)
+        revision = _revision_of(vault.engine)
         if revision is None:
             raise _strangers(settings)
         if revision != known_revisions()[-1]:
@@ -62,18 +63,6 @@ def own_vault(settings: Settings) -> Iterator[Vault]:
             yield vault
 
 
-def refuse_remote_sqlite(settings: Settings) -> None:
-    """Two machines that write one SQLite file corrupt it."""
-    path = settings.data / "locks" / _HOST_FILE
-    if settings.database_url or not settings.sqlite_path.exists() or not path.exists():
-        return
-    if (host := path.read_text("utf-8")) != socket.gethostname():
-        raise Conflict(
-            f"This vault is on SQLite, which only its server's machine ({host}) may open. For "
-            "workers elsewhere, run `tmsvault move-database`, and set TMSVAULT_DATABASE_URL."
-        )
-
-
 def save_database(vault: Vault, path: Path) -> None:
     """Write one moment of the database as a SQLite file, at one stroke."""
     partial = path.with_suffix(".partial")
@@ -89,22 +78,32 @@ def save_database(vault: Vault, path: Path) -> None:
     sync_to_disk(path.parent)
 
 
-def revision_of(vault: Vault) -> str | None:
-    """The schema of a vault's database. As the first contact, it explains a failure to connect."""
+def require_empty_database(url: str) -> None:
+    """Refuse a database that does not answer, or that holds anything."""
+    engine = connect(url)
     try:
-        return readable_revision(vault.engine)
+        _revision_of(engine)
+        with engine.connect() as connection:
+            require_empty(connection)
+    finally:
+        engine.dispose()
+
+
+def _revision_of(engine: Engine) -> str | None:
+    """As the first contact with a database, it explains a failure to connect."""
+    try:
+        return readable_revision(engine)
     except DBAPIError as error:
         remedy = "Check that it runs, and TMSVAULT_DATABASE_URL."
-        if vault.settings.database_url is None:
+        if engine.dialect.name == "sqlite":
             remedy = "Check the folder's permissions and free space, or restore a backup."
         cause = str(error.orig).partition("\n")[0]
-        raise VaultError(
-            f"Cannot use the database {vault.engine.url} ({cause}). {remedy}"
-        ) from None
+        shown = engine.url.set(query={})
+        raise VaultError(f"Cannot use the database {shown} ({cause}). {remedy}") from None
 
 
 def _prepare(vault: Vault) -> None:
-    revision = revision_of(vault)
+    revision = _revision_of(vault.engine)
     if revision is None and _is_in_use(vault.settings):
         raise _strangers(vault.settings)
     if revision != known_revisions()[-1]:
@@ -142,6 +141,20 @@ def _refuse_lost_sqlite(settings: Settings) -> None:
         raise Conflict(
             f"{settings.data} holds a vault but no {settings.sqlite_path.name}. If its database is "
             "PostgreSQL, set TMSVAULT_DATABASE_URL. Otherwise restore a backup into a new folder."
+        )
+
+
+def _refuse_remote_sqlite(settings: Settings) -> None:
+    """Two machines that write one SQLite file corrupt it."""
+    path = settings.data / "locks" / _HOST_FILE
+    if settings.database_url or not settings.sqlite_path.exists() or not path.exists():
+        return
+    # The log is there while a server has the file open, and not in a folder that was carried off.
+    is_open = Path(f"{settings.sqlite_path}-wal").exists()
+    if is_open and (host := path.read_text("utf-8")) != socket.gethostname():
+        raise Conflict(
+            f"This vault is on SQLite, which only its server's machine ({host}) may open. For "
+            "workers elsewhere, run `tmsvault move-database`, and set TMSVAULT_DATABASE_URL."
         )
 
 

@@ -2,10 +2,15 @@
 
 import datetime
 import shutil
+import socket
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
+from filelock import Timeout
 from sqlalchemy import func, select
 
+from tmsvault.blobs.store import remove
 from tmsvault.db.base import now
 from tmsvault.db.jobs import Job
 from tmsvault.db.operation import Worker
@@ -52,3 +57,18 @@ def present_load(vault: Vault) -> Load:
             jobs={(kind, status): count for kind, status, count in db.execute(counts)},
             longest_wait_s=(now() - oldest).total_seconds() if oldest else 0.0,
         )
+
+
+def has_exited(vault: Vault, worker: Worker) -> bool:
+    """On its own machine, a worker's free lock shows its death at once."""
+    if worker.host != socket.gethostname():
+        return False
+    lock = vault.lock(f"worker-{worker.id}")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        return False
+    lock.release()
+    with suppress(OSError):
+        remove(Path(lock.lock_file))
+    return True

@@ -12,6 +12,7 @@ import uvicorn
 from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.api.app import create_app
 from tmsvault.errors import Conflict, VaultError
+from tmsvault.maintenance.housekeeping import housekeeping
 from tmsvault.maintenance.logs import configure_logs
 from tmsvault.maintenance.opening import own_vault
 from tmsvault.settings import Settings
@@ -40,6 +41,7 @@ def running_server(settings: Settings, *, host: str, port: int) -> Iterator[Serv
         token, link = prepare_admin(vault)
         if settings.analysis_slots or settings.ingest_slots:
             stack.enter_context(running_worker(vault))
+        stack.enter_context(housekeeping(vault))
         stack.enter_context(_answering(vault, listener))
         shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
             host, f"[{host}]" if ":" in host else host

@@ -19,7 +19,8 @@ from contextlib import suppress
 from tmsvault.db.engine import is_outage
 from tmsvault.db.jobs import Job
 from tmsvault.errors import VaultError, as_disk_full
-from tmsvault.jobs.context import JobContext, JobEnded
+from tmsvault.jobs.context import JobContext
+from tmsvault.jobs.lifecycle import JobEnded
 from tmsvault.maintenance.logs import configure_logs
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault

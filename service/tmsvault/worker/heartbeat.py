@@ -5,17 +5,15 @@ import logging
 import socket
 import time
 from contextlib import suppress
-from pathlib import Path
 
 from dbos import DBOS
-from filelock import Timeout
 from sqlalchemy import delete, select
 
-from tmsvault.blobs.store import remove
 from tmsvault.db.base import now
 from tmsvault.db.jobs import Job
 from tmsvault.db.operation import Worker
 from tmsvault.jobs.lifecycle import JobEnded, enqueue, locked_job, queue_of
+from tmsvault.maintenance.status import has_exited
 from tmsvault.vault import Vault
 from tmsvault.worker.attempts import Attempt, end_attempt
 from tmsvault.worker.outcome import Outcome
@@ -72,21 +70,6 @@ class Heartbeat:
     def _remove(self, worker_id: str) -> None:
         with self.vault.write() as db:
             db.execute(delete(Worker).filter_by(id=worker_id))
-
-
-def has_exited(vault: Vault, worker: Worker) -> bool:
-    """On its own machine, a worker's free lock shows its death at once."""
-    if worker.host != socket.gethostname():
-        return False
-    lock = vault.lock(f"worker-{worker.id}")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        return False
-    lock.release()
-    with suppress(OSError):
-        remove(Path(lock.lock_file))
-    return True
 
 
 def requeue_orphans(vault: Vault) -> None:

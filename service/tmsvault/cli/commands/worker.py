@@ -27,7 +27,7 @@ def worker(
 ) -> None:
     """Run jobs beside a server. On another machine, this needs PostgreSQL and the same folder."""
     from tmsvault.maintenance.logs import configure_logs
-    from tmsvault.maintenance.opening import open_vault, refuse_remote_sqlite
+    from tmsvault.maintenance.opening import open_vault
     from tmsvault.maintenance.status import living_workers
     from tmsvault.settings import load_settings
     from tmsvault.worker.worker import running_worker
@@ -36,7 +36,6 @@ def worker(
     if not settings.analysis_slots and not settings.ingest_slots:
         raise Invalid("A worker with no slots would do nothing. Raise --slots.")
     configure_logs(settings)
-    refuse_remote_sqlite(settings)
     stop_on_sigterm()
     with open_vault(settings) as vault:
         if check:

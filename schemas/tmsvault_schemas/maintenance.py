@@ -1,0 +1,76 @@
+"""What checking, backing up, cleaning up and erasing report."""
+
+import datetime
+from typing import Literal
+
+from tmsvault_schemas.base import Label, Record, Strict
+
+
+class Fault(Record):
+    """Something in a vault that is not as it should be."""
+
+    kind: Literal[
+        "database", "missing-blob", "damaged-blob", "missing-file", "changed-file", "stray-file"
+    ]
+    where: str
+    """A path from the data folder, or a part of the database."""
+    message: str
+
+
+class Verification(Record):
+    """Blobs, rows and trees, held against each other."""
+
+    ok: bool
+    blobs: int
+    size_bytes: int
+    files: int
+    """In the BIDS trees."""
+    faults: list[Fault]
+    """Those that remain."""
+    repaired: list[Fault]
+
+
+class BackupInfo(Record):
+    """A backup that was written."""
+
+    at: datetime.datetime
+    blobs: int
+    copied_blobs: int
+    copied_bytes: int
+    faults: list[Fault]
+    """Blobs of which neither the vault nor the backup has a good copy."""
+
+
+class CleanupInfo(Record):
+    """What a clean-up removed."""
+
+    uploads: int
+    blobs: int
+    leftovers: int
+    """Temporary files and folders of processes that died."""
+    blobs_in_grace: int
+    """Unreferenced, and to be removed later."""
+
+
+class ErasureRequest(Strict):
+    """Whom to erase. The id is in the body, so that it reaches no proxy's log."""
+
+    participant: Label
+    dry_run: bool
+    """Required, since an erasure cannot be undone."""
+
+
+class ErasureInfo(Record):
+    """What an erasure removed, or in a dry run would remove."""
+
+    id: int | None
+    """The number of the marker that it leaves; null in a dry run."""
+    dry_run: bool
+    sessions: list[str]
+    files: int
+    size_bytes: int
+    derivatives: int
+    frozen_cohorts: int
+    jobs: int
+    warnings: list[str]
+    """Where the person's data may still be."""

@@ -1,0 +1,132 @@
+"""Back up a vault while it serves. A backup is the same for both databases."""
+
+import datetime
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
+from sqlalchemy import Engine
+
+from tmsvault.accounts.audit import audit
+from tmsvault.blobs.store import BlobStore, copy_blob, identify, remove, write_whole
+from tmsvault.db.base import now
+from tmsvault.db.engine import Db, connect
+from tmsvault.db.uploads import Upload
+from tmsvault.errors import Conflict, Invalid, NotFound
+from tmsvault.maintenance.opening import ID_FILE, save_database
+from tmsvault.maintenance.references import awaited_uploads, referenced_digests, required_digests
+from tmsvault.maintenance.verify import blob_fault
+from tmsvault.vault import Vault
+from tmsvault_schemas.maintenance import BackupInfo
+
+_INDEX = "backup.json"
+_LOCK = "lock"
+DAMAGED = ".damaged"
+
+
+class Index(BaseModel):
+    """It is replaced last, so a backup that is cut short leaves the one before it whole."""
+
+    vault: str
+    at: datetime.datetime | None = None
+    database: str | None = None
+    """The digest of the blob that is the database, as a SQLite file."""
+
+
+def back_up(vault: Vault, folder: Path, *, recheck: bool = False) -> BackupInfo:
+    """Make a folder hold the vault as it is now, copying only the blobs that it lacks."""
+    saved, snapshot = BlobStore(folder / "blobs"), folder / "next.sqlite"
+    with _claimed(vault, folder) as index:
+        index.at = now()
+        save_database(vault, snapshot)
+        sources = _sources(vault, snapshot)
+        lacking = [
+            d for d in sources if not (saved.is_sound(d) if recheck else saved.path(d).exists())
+        ]
+        copied = [d for d in lacking if any(copy_blob(path, saved, d) for path in sources[d])]
+        with opened_snapshot(snapshot) as engine, Db(engine) as db:
+            lost = required_digests(db) & (set(lacking) - set(copied))
+        _salvage(vault, saved, lost)
+        index.database = identify(snapshot).digest
+        if not copy_blob(snapshot, saved, index.database):
+            raise Conflict(f"{folder} does not give back what is written to it. Use another disk.")
+        write_whole(folder / _INDEX, index.model_dump_json(indent=2).encode())
+        remove(snapshot)
+        kept = {*sources, index.database, *(f"{digest}{DAMAGED}" for digest in lost)}
+        for path in saved.root.glob("??/*"):
+            if path.name not in kept:
+                remove(path)
+    with vault.write() as db:
+        audit(db, "vault.backup", user_id=None, study_id=None)
+    return BackupInfo(
+        at=index.at,
+        blobs=len(sources),
+        copied_blobs=len(copied),
+        copied_bytes=sum(saved.path(digest).stat().st_size for digest in copied),
+        faults=[blob_fault(vault.blobs, digest) for digest in sorted(lost)],
+    )
+
+
+def read_index(folder: Path) -> Index:
+    """What a backup says of itself."""
+    try:
+        return Index.model_validate_json((folder / _INDEX).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValidationError):
+        raise NotFound(f"{folder} is no backup: it has no readable {_INDEX}.") from None
+
+
+@contextmanager
+def _claimed(vault: Vault, folder: Path) -> Iterator[Index]:
+    """Refuse any folder in which pruning could delete what is not ours."""
+    if folder.resolve().is_relative_to(vault.settings.data):
+        raise Invalid("A backup inside the data folder is lost with it. Choose another disk.")
+    own = Index(vault=(vault.settings.data / ID_FILE).read_text("ascii").strip())
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / _INDEX).exists():
+        if any(path.name != "lost+found" for path in folder.iterdir()):
+            raise Conflict(f"{folder} holds other files. Give an empty folder or an old backup.")
+        write_whole(folder / _INDEX, own.model_dump_json().encode())
+    if read_index(folder).vault != own.vault:
+        raise Conflict(f"{folder} is the backup of another vault. Give an empty folder.")
+    try:
+        lock = FileLock(folder / _LOCK).acquire(timeout=0)
+    except Timeout:
+        raise Conflict(f"Another backup is being written to {folder}. Let it end.") from None
+    with lock:
+        yield own
+
+
+def _sources(vault: Vault, snapshot: Path) -> dict[str, list[Path]]:
+    """Where to find each blob of a snapshot, and each file of an upload that awaits its ingest."""
+    with opened_snapshot(snapshot) as engine, Db(engine) as db:
+        digests = required_digests(db) | (referenced_digests(db) & vault.blobs.digests())
+        sources = {digest: [vault.blobs.path(digest)] for digest in sorted(digests)}
+        for upload_id in awaited_uploads(db):
+            if (upload := db.get(Upload, upload_id)) and upload.digest:
+                places = [vault.incoming / upload_id, vault.blobs.path(upload.digest)]
+                sources.setdefault(upload.digest, places)
+    return sources
+
+
+@contextmanager
+def opened_snapshot(path: Path) -> Iterator[Engine]:
+    """The database of a backup."""
+    engine = connect(f"sqlite:///{path.as_posix()}", shared=False)
+    try:
+        yield engine
+    finally:
+        engine.dispose()
+
+
+def _salvage(vault: Vault, saved: BlobStore, lost: set[str]) -> None:
+    """Keep damaged blobs under another name: a recording with a wrong byte is better than none."""
+    with vault.read() as db:
+        if lost - required_digests(db):
+            raise Conflict("Someone was erased during the backup. Run it again.")
+    for digest in lost:
+        saved.path(digest).parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):
+            shutil.copyfile(vault.blobs.path(digest), saved.path(digest).with_suffix(DAMAGED))

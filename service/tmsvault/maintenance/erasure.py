@@ -1,0 +1,130 @@
+"""Erase a participant who withdrew their consent: the one thing that removes stored data."""
+
+from sqlalchemy import delete, select
+
+from tmsvault.accounts.access import Caller, open_study
+from tmsvault.accounts.audit import audit
+from tmsvault.cohorts.withdrawal import cohorts_holding, withdraw_cohorts
+from tmsvault.db.engine import Db, lock_study
+from tmsvault.db.operation import Erasure
+from tmsvault.db.studies import Participant, Revision, Session, SourceFile, Study
+from tmsvault.db.uploads import Upload
+from tmsvault.derivatives.withdrawal import withdraw_derivatives
+from tmsvault.errors import NotFound
+from tmsvault.maintenance.job_erasure import erase_jobs, erase_uploads, jobs_holding
+from tmsvault.maintenance.references import referenced_digests
+from tmsvault.maintenance.shredding import Remains, finish_erasures
+from tmsvault.maintenance.trees import labs_own_files
+from tmsvault.vault import Vault
+from tmsvault_schemas.maintenance import ErasureInfo, ErasureRequest
+
+
+def erase_participant(
+    vault: Vault, caller: Caller, *, study: str, request: ErasureRequest
+) -> ErasureInfo:
+    """A dry run makes the very same changes to the rows, and rolls them back."""
+    with vault.read() as db:
+        home = open_study(db, caller, "manage", study)
+    warnings = _beyond_reach(vault, home)
+    with vault.write() as db:
+        # Results and cohorts reach across studies, so none may gain a new one meanwhile.
+        for study_id in db.scalars(select(Study.id).order_by(Study.id)).all():
+            lock_study(db, study_id)
+        participant = _find(db, home, request.participant)
+        row_id = participant.id
+        info, remains = _erase_rows(vault, db, participant)
+        info.warnings += warnings
+        if request.dry_run:
+            db.rollback()
+            return info
+        marker = Erasure(study_id=home.id, user_id=caller.user_id)
+        marker.remains = remains.model_dump(mode="json")
+        db.add(marker)
+        db.flush()
+        info.id, info.dry_run = marker.id, False
+        details = {"erasure": marker.id, "participant": row_id, "sessions": len(info.sessions)}
+        audit(db, "participant.erase", user_id=caller.user_id, study_id=home.id, **details)
+    if not finish_erasures(vault):
+        info.warnings.append(
+            "The deleted rows are still in the database's file, which was busy or lacked room. "
+            "The next clean-up rewrites it: `tmsvault cleanup` does so now."
+        )
+    return info
+
+
+def _find(db: Db, study: Study, name: str) -> Participant:
+    """By the id as typed, or by its folder's name. Nothing near is taken for it."""
+    participants = select(Participant).filter_by(study_id=study.id)
+    found = db.scalar(participants.filter_by(name=name))
+    if found is None and name.startswith("sub-"):
+        found = db.scalar(participants.filter_by(label=name.removeprefix("sub-")))
+    if found is None:
+        raise NotFound(
+            f'{study.name} has no participant "{name}". '
+            f"List them with `tmsvault query sessions --study {study.name}`."
+        )
+    return found
+
+
+def _erase_rows(vault: Vault, db: Db, participant: Participant) -> tuple[ErasureInfo, Remains]:
+    study_id, label = participant.study_id, participant.label
+    sessions = {session.id: session.name for session in participant.sessions}
+    own_files = select(SourceFile.digest).join(Revision).join(Session)
+    originals = set(db.scalars(own_files.where(Session.participant_id == participant.id)))
+    before = referenced_digests(db)
+    results = withdraw_derivatives(db, sessions, dry_run=True).derivative_ids
+    cohorts = cohorts_holding(db, participant.id, results)
+    jobs = jobs_holding(db, participant, set(results))
+    erase_jobs(vault, db, jobs, study_id)
+    upload_ids = erase_uploads(db, jobs, study_id, originals)
+    withdraw_cohorts(db, cohorts)
+    withdrawal = withdraw_derivatives(db, sessions)
+    db.flush()
+    db.execute(delete(Participant).filter_by(id=participant.id))
+    # Found by difference, so that it holds for whatever tables name blobs.
+    after = referenced_digests(db)
+    freed = {digest for digest in before - after if vault.blobs.path(digest).exists()}
+    info = ErasureInfo(
+        id=None,
+        dry_run=True,
+        sessions=list(sessions.values()),
+        files=len(freed),
+        size_bytes=sum(vault.blobs.path(digest).stat().st_size for digest in freed),
+        derivatives=len(results),
+        frozen_cohorts=len(cohorts),
+        jobs=len(jobs),
+        warnings=_shared(originals & after) + _in_transit(vault, db, study_id),
+    )
+    studies = withdrawal.study_ids
+    return info, Remains(label=label, digests=freed, upload_ids=upload_ids, study_ids=studies)
+
+
+def _shared(kept: set[str]) -> list[str]:
+    if not kept:
+        return []
+    return [
+        f"{len(kept)} of their files stay, since other sessions hold the very same bytes. If this "
+        "person is stored under another id or in another study, erase them there too."
+    ]
+
+
+def _in_transit(vault: Vault, db: Db, study_id: int) -> list[str]:
+    ids = db.scalars(select(Upload.id).filter_by(study_id=study_id))
+    if count := sum((vault.incoming / upload_id).exists() for upload_id in ids):
+        return [
+            f"{count} uploaded files of this study are not ingested yet, and may be theirs. "
+            "They are removed when they expire."
+        ]
+    return []
+
+
+def _beyond_reach(vault: Vault, study: Study) -> list[str]:
+    warnings = ["Backups and downloads still hold them. Back up again into each backup's folder."]
+    if labs_own_files(vault, study) or any(vault.set_aside.glob(f"*/studies/{study.name}")):
+        warnings.append(
+            "People have put files of their own in the study's folder (under code or derivatives, "
+            "or now in set-aside). Look through those by hand."
+        )
+    if any(vault.old_databases.glob("*")):
+        warnings.append("The copies of the database from before migrations go too.")
+    return warnings

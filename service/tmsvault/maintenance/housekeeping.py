@@ -1,0 +1,47 @@
+"""What a server does by itself, at its start and then a few times a day."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+
+from tmsvault.blobs.store import write_whole
+from tmsvault.maintenance.cleanup import clean_up
+from tmsvault.maintenance.trees import all_studies, rewrite_tree
+from tmsvault.vault import Vault
+
+_EVERY_S = 6 * 3600
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def housekeeping(vault: Vault) -> Iterator[None]:
+    """Keep house until the block ends. Each chore can be cut short at any point."""
+    ended = threading.Event()
+    thread = threading.Thread(target=_keep_house, args=(vault, ended), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join(timeout=5)
+
+
+def _keep_house(vault: Vault, ended: threading.Event) -> None:
+    while not ended.is_set():
+        try:
+            _log.info("Cleaned up.", extra=clean_up(vault).model_dump())
+            _refresh_trees(vault)
+        except Exception:
+            _log.exception("Housekeeping failed. It will be tried again.")
+        ended.wait(_EVERY_S)
+
+
+def _refresh_trees(vault: Vault) -> None:
+    """After an upgrade, bring the trees to the form in which this version writes them."""
+    path, present = vault.settings.data / "trees-version", version("tmsvault").encode()
+    if not path.exists() or path.read_bytes() != present:
+        for study in all_studies(vault):
+            rewrite_tree(vault, study)
+        write_whole(path, present)

@@ -1,0 +1,94 @@
+"""The second half of an erasure: the files, and the traces in SQLite's own. It can be repeated."""
+
+import sqlite3
+from contextlib import closing, suppress
+
+from pydantic import BaseModel
+from sqlalchemy import select, update
+
+from tmsvault.blobs.store import remove
+from tmsvault.db.operation import Erasure
+from tmsvault.db.studies import Participant, Session, Study
+from tmsvault.derivatives.tree import rebuild_derivative_trees
+from tmsvault.maintenance.references import delete_unneeded, job_folders
+from tmsvault.studies.tree import write_study_tree
+from tmsvault.vault import Vault
+
+
+class Remains(BaseModel):
+    """What is left to do once the rows are gone. With no label, only the database's file is."""
+
+    label: str | None = None
+    digests: set[str] = set()
+    upload_ids: set[str] = set()
+    study_ids: set[int] = set()
+    """The studies whose derivatives changed."""
+
+
+def finish_erasures(vault: Vault) -> bool:
+    """Do what erasures have left to do. False if a long reader keeps SQLite's log for now."""
+    with vault.lock("erasure"):
+        with vault.read() as db:
+            pending = db.scalars(select(Erasure).where(Erasure.remains.is_not(None))).all()
+        if not pending:
+            return True
+        for erasure in pending:
+            _remove_files(vault, erasure.study_id, Remains.model_validate(erasure.remains))
+        these = update(Erasure).where(Erasure.id.in_([erasure.id for erasure in pending]))
+        with vault.write() as db:
+            db.execute(these.values(remains={}))
+        if not _rewrite_sqlite(vault):
+            return False
+        with vault.write() as db:
+            db.execute(these.values(remains=None))
+    return True
+
+
+def _remove_files(vault: Vault, study_id: int, remains: Remains) -> None:
+    if remains.label is None:
+        return
+    _clear_tree(vault, study_id, remains.label)
+    for affected in sorted(remains.study_ids | {study_id}):
+        rebuild_derivative_trees(vault, affected)
+    delete_unneeded(vault, remains.digests, erasing=True)
+    for upload_id in remains.upload_ids:
+        remove(vault.incoming / upload_id)
+    for folder, is_live in job_folders(vault).items():
+        if not is_live:
+            with suppress(OSError):  # Its process still writes. The worker removes it after that.
+                remove(folder)
+    remove(vault.old_databases)
+
+
+def _clear_tree(vault: Vault, study_id: int, label: str) -> None:
+    with vault.lock(f"study-{study_id}"), vault.read() as db:
+        name = db.get_one(Study, study_id).name
+        root, folder = vault.studies / name, f"sub-{label}"
+        paths = [root / folder, *root.glob(f"*/{folder}"), *root.glob(".*.partial")]
+        paths += vault.set_aside.glob(f"*/studies/{name}/**/{folder}")
+        for path in [*paths, root / "participants.tsv", root / "participants.json"]:
+            remove(path)
+            if path.parent.parent == root and not any(path.parent.iterdir()):
+                path.parent.rmdir()
+        # After a crash, the id may have been given to someone else meanwhile.
+        namesake = (
+            select(Session.id)
+            .join(Participant)
+            .where(Participant.study_id == study_id, Participant.label == label)
+        )
+        session_ids = db.scalars(namesake).all()
+    write_study_tree(vault, study_id, session_ids=session_ids)
+
+
+def _rewrite_sqlite(vault: Vault) -> bool:
+    """Deleted rows linger in free pages and in the write-ahead log."""
+    if vault.settings.database_url:
+        return True
+    path = vault.settings.sqlite_path
+    with closing(sqlite3.connect(path, timeout=20, isolation_level=None)) as connection:
+        try:
+            connection.execute("VACUUM")
+            is_busy = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+        except sqlite3.OperationalError:
+            return False
+    return not is_busy

@@ -1,0 +1,108 @@
+"""Hold a study's BIDS folder against what its rows call for, and make it so."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from sqlalchemy import select
+
+from tmsvault.bids.tree import Listing, Stored, write_listing
+from tmsvault.blobs.store import identify
+from tmsvault.db.base import now
+from tmsvault.db.studies import Study
+from tmsvault.derivatives.tree import derivative_trees, rebuild_derivative_trees
+from tmsvault.studies.tree import study_listing
+from tmsvault.vault import Vault
+from tmsvault_schemas.maintenance import Fault
+from tmsvault_schemas.uploads import is_system_file
+
+# Where BIDS lets a lab keep work of its own.
+_LABS_OWN = re.compile(r"code/|derivatives/(?![^/]+-v\d+/)")
+_REMEDY = "`tmsvault verify --repair`"
+
+
+def all_studies(vault: Vault) -> list[Study]:
+    """Every study, by name."""
+    with vault.read() as db:
+        return list(db.scalars(select(Study).order_by(Study.folder_key)))
+
+
+def whole_listing(vault: Vault, study: Study) -> Listing:
+    """All that belongs in a study's folder."""
+    with vault.read() as db:
+        listing = study_listing(db, study.id)
+        for folder, files in derivative_trees(db, study.id).items():
+            listing |= {f"{folder}/{name}": content for name, content in files.items()}
+    return listing
+
+
+def tree_faults(vault: Vault, study: Study, listing: Listing) -> list[Fault]:
+    """How a study's folder differs from its listing."""
+    root, faults = vault.studies / study.name, []
+    for name, content in sorted(listing.items()):
+        where = f"studies/{study.name}/{name}"
+        if not (root / name).is_file():
+            message = f"It is missing. {_REMEDY} writes it."
+            faults.append(Fault(kind="missing-file", where=where, message=message))
+        elif not _holds(vault, root / name, content):
+            message = f"It differs from the record. {_REMEDY} writes it anew."
+            faults.append(Fault(kind="changed-file", where=where, message=message))
+    for name in _files(root):
+        if name not in listing and not is_system_file(name) and not _LABS_OWN.match(name):
+            message = f"It is not in the record. {_REMEDY} moves it to set-aside."
+            where = f"studies/{study.name}/{name}"
+            faults.append(Fault(kind="stray-file", where=where, message=message))
+    return faults
+
+
+def labs_own_files(vault: Vault, study: Study) -> list[str]:
+    """What people put in a study's folder, of which tmsvault knows nothing."""
+    return [name for name in _files(vault.studies / study.name) if _LABS_OWN.match(name)]
+
+
+def set_aside(vault: Vault, faults: Iterable[Fault]) -> None:
+    """Move strays out of the tree. One may be someone's only copy, so none is deleted."""
+    folder = vault.set_aside / f"{now():%Y%m%dT%H%M%S%fZ}"
+    for fault in faults:
+        if fault.kind == "stray-file":
+            path, destination = vault.settings.data / fault.where, folder / fault.where
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(destination)
+            _remove_empty_parents(path, vault.studies)
+
+
+def rewrite_tree(vault: Vault, study: Study) -> None:
+    """Write what differs in a study's folder, as far as the blobs for it are there."""
+    with vault.lock(f"study-{study.id}"), vault.read() as db:
+        listing = study_listing(db, study.id)
+        possible = {name: item for name, item in listing.items() if _is_at_hand(vault, item)}
+        write_listing(vault.studies / study.name, possible, vault.blobs)
+    with suppress(FileNotFoundError):  # A missing blob, which verify reports.
+        rebuild_derivative_trees(vault, study.id)
+
+
+def _is_at_hand(vault: Vault, content: bytes | Stored) -> bool:
+    return not isinstance(content, Stored) or vault.blobs.path(content.digest).exists()
+
+
+def _holds(vault: Vault, path: Path, content: bytes | Stored) -> bool:
+    try:
+        if not isinstance(content, Stored):
+            return path.stat().st_size == len(content) and path.read_bytes() == content
+        blob = vault.blobs.path(content.digest)
+        return (blob.exists() and path.samefile(blob)) or identify(path).digest == content.digest
+    except OSError:
+        return False
+
+
+def _files(root: Path) -> list[str]:
+    paths = (path for path in root.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(root).as_posix() for path in paths)
+
+
+def _remove_empty_parents(path: Path, top: Path) -> None:
+    for folder in path.parents:
+        if folder == top or any(folder.iterdir()):
+            return
+        folder.rmdir()
