@@ -1,6 +1,6 @@
 """What a reader of measures must not miss: mixed methods, stale results, absent sessions."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,10 +12,9 @@ from tmsvault.cohorts.coverage import is_lacking
 from tmsvault.cohorts.query import Query
 from tmsvault.cohorts.sources import (
     among,
-    chosen_blocks,
+    blocks_of_version,
     chosen_sessions,
     chosen_versions,
-    with_conditions,
 )
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db
@@ -50,14 +49,12 @@ def find_cautions(db: Db, query: Query) -> Cautions:
     if query.table != "measures":
         return Cautions()
     versions = _versions(db, query)
-    blocks = chosen_blocks(query)
-    blocks = with_conditions(blocks, query) if query.clauses("stimulation") else blocks
-    held = db.execute(
-        blocks.add_columns(MeasureBlock.version_id, Derivative.stale).distinct()
-    ).all()
-    present = {version_id for version_id, _ in held}
-    warnings = list(_mixtures(version for version in versions if version.id in present))
-    if stale := [version for version in versions if (version.id, True) in held]:
+    stale = _with_rows(db, query, versions, stale=True)
+    sets = Counter(analysis for analysis, _ in {(v.analysis, v.parameter_set) for v in versions})
+    doubtful = [version for version in versions if sets[version.analysis] > 1]
+    present = {*stale, *_with_rows(db, query, doubtful, stale=False)}
+    warnings = list(_mixtures(version for version in versions if version in present))
+    if stale:
         warnings.append(
             f"Some rows are stale: their input has changed since {_listed(stale)} made them. "
             "The column stale marks them. Run the analysis again, or filter by stale=false."
@@ -87,6 +84,19 @@ def _versions(db: Db, query: Query) -> list[_Version]:
     versions = versions.add_columns(*columns).where(Version.analysis.in_(analyses))
     found = (_Version(*row) for row in db.execute(versions))
     return sorted(found, key=lambda version: (version.analysis, version.study, version.number))
+
+
+def _with_rows(
+    db: Db, query: Query, versions: Sequence[_Version], *, stale: bool
+) -> list[_Version]:
+    """Those of some versions that give a row, either stale or fresh. The first found will do."""
+    if not versions:
+        return []
+    blocks = blocks_of_version(query).where(Derivative.stale == stale)
+    first = blocks.add_columns(MeasureBlock.id).limit(1).scalar_subquery()
+    asked = among(Version.id, (version.id for version in versions))
+    found = dict(db.connection().execute(select(Version.id, first).where(asked)).all())
+    return [version for version in versions if found[version.id]]
 
 
 def _mixtures(versions: Iterable[_Version]) -> Iterator[str]:

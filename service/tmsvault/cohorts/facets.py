@@ -9,7 +9,6 @@ from tmsvault.cohorts.counting import Counting
 from tmsvault.cohorts.field import Field
 from tmsvault.cohorts.query import Query, prepare_query
 from tmsvault.cohorts.rows import snapshot
-from tmsvault.db.summaries import NO_SESSION
 from tmsvault.errors import Invalid
 from tmsvault.vault import Vault
 from tmsvault_schemas.problems import choices_remedy
@@ -26,8 +25,8 @@ def read_facets(
         query = prepare_query(db, caller, asked)
         counting = Counting(db, query, _chosen(query, fields)).run()
     return Facets(
-        rows=sum(counting.by_session.values()),
-        sessions=len(counting.by_session.keys() - {NO_SESSION}),
+        rows=counting.n_rows,
+        sessions=counting.n_sessions,
         facets=[_facet(field, counting.counts[field.name]) for field in counting.fields],
     )
 

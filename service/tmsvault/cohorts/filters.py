@@ -30,6 +30,7 @@ class Filter:
     field: str
     level: Level
     clause: ColumnElement[bool]
+    keeps_missing: bool = False
 
 
 def distance_fields(table: TableName) -> list[FieldInfo]:
@@ -70,7 +71,9 @@ def parse_filter(text: str, table: TableName, fields: Mapping[str, Field]) -> Fi
         if len(values) > 1 or values[0] is None:
             raise Invalid(f'"{text}" needs one number after {symbol}.')
         return Filter(name, field.level, _ORDERS[symbol](field.sql, values[0]))
-    return Filter(name, field.level, _among(field, values, negate=symbol == "!="))
+    negate = symbol == "!="
+    clause = _among(field, values, negate=negate)
+    return Filter(name, field.level, clause, keeps_missing=(None in values) != negate)
 
 
 def _values(written: str, field: Field) -> list[Scalar]:

@@ -22,7 +22,7 @@ from tmsvault.db import cohorts as tables
 from tmsvault.db.derivatives import DerivativeStudy
 from tmsvault.db.engine import Db, lock_study
 from tmsvault.db.studies import Revision, Session, Study
-from tmsvault.db.summaries import NO_SESSION, MeasureBlock
+from tmsvault.db.summaries import MeasureBlock
 from tmsvault.errors import Invalid
 from tmsvault.vault import Vault
 from tmsvault_schemas.queries import CohortQuery, FieldInfo
@@ -50,11 +50,11 @@ def write_cohort(vault: Vault, caller: Caller, asked: CohortQuery) -> Contents:
         query = prepare_query(db, caller, asked)
         selection = Selection.of(db, query)
         counting = Counting(db, query, [query.fields["study"]]).run()
-        if not counting.by_session:
+        if not counting.n_rows:
             filters = f" with {' and '.join(asked.where)}" if asked.where else ""
             remedy = "`tmsvault facets` shows what there is; measures need an analysis to be run."
             raise Invalid(f"There are no {asked.table}{filters}, so no cohort. {remedy}")
-        session_ids = counting.by_session.keys() - {NO_SESSION}
+        session_ids = set(db.scalars(whole_rows(query).add_columns(Session.id).distinct())) - {None}
         measures = _measures_query(query, session_ids)
         sources = _sources(db, query if asked.table == "measures" else measures)
         written = {str(form): encode_selection(selection, form) for form in MEDIA_TYPES}
@@ -64,7 +64,7 @@ def write_cohort(vault: Vault, caller: Caller, asked: CohortQuery) -> Contents:
         return Contents(
             revision_ids=dict(revisions.all()),
             files={name: _store(vault, folder / name, chunks) for name, chunks in written.items()},
-            n_rows=sum(counting.by_session.values()),
+            n_rows=counting.n_rows,
             columns=[field.info() for field in query.columns],
             warnings=selection.cautions.warnings,
             derivative_ids=sources,

@@ -10,7 +10,7 @@ from tmsvault.cohorts.catalog import SCORE_PREFIX, fields_of
 from tmsvault.cohorts.field import Field, Level
 from tmsvault.cohorts.filters import Filter, distance_fields, parse_filter
 from tmsvault.db.engine import Db
-from tmsvault.db.studies import Participant, Revision, Score, Session
+from tmsvault.db.studies import Participant, Revision, Score, Session, Study
 from tmsvault.vault import Vault
 from tmsvault_schemas.queries import CohortQuery, FieldInfo, TableName
 
@@ -52,22 +52,13 @@ def describe_fields(
 def prepare_query(db: Db, caller: Caller, asked: CohortQuery) -> Query:
     """Check a query and the caller's access, so that any error comes before the first row."""
     readable = sorted(db.scalars(permitted_studies(caller, "read")))
-    return build_query(db, asked, studies_of(db, caller, asked), readable)
-
-
-def studies_of(db: Db, caller: Caller, asked: CohortQuery) -> list[int]:
-    """The ids of the studies that a query names, or else of all that the caller may read."""
-    named = {open_study(db, caller, "read", name).id for name in asked.studies}
-    return sorted(named or db.scalars(permitted_studies(caller, "read")))
-
-
-def build_query(
-    db: Db, asked: CohortQuery, study_ids: Sequence[int], readable_ids: Sequence[int]
-) -> Query:
-    """A query on studies whose access has been checked."""
+    study_ids = sorted({open_study(db, caller, "read", n).id for n in asked.studies}) or readable
     fields = fields_of(asked.table, db.scalars(_score_names(study_ids)))
     filters = [parse_filter(text, asked.table, fields) for text in asked.where]
-    return Query(asked.table, study_ids, readable_ids, fields, filters)
+    if on_study := [found.clause for found in filters if found.field == "study"]:
+        study_ids = sorted(db.scalars(select(Study.id).where(Study.id.in_(study_ids), *on_study)))
+    others = [found for found in filters if found.field != "study"]
+    return Query(asked.table, study_ids, readable, fields, others)
 
 
 def score_names(query: Query) -> list[str]:
@@ -77,11 +68,14 @@ def score_names(query: Query) -> list[str]:
 
 
 def _score_names(study_ids: Sequence[int]) -> Select[str]:
-    return (
-        select(Score.name)
-        .distinct()
+    """Each name is looked for only until it is found."""
+    names = select(Score.name).distinct().subquery()
+    first = (
+        select(Score.revision_id)
         .join(Revision)
         .join(Session)
         .join(Participant)
-        .where(Revision.is_current, Participant.study_id.in_(study_ids))
+        .where(Score.name == names.c.name, Revision.is_current, Participant.study_id.in_(study_ids))
+        .limit(1)
     )
+    return select(names.c.name).where(first.scalar_subquery().is_not(None))

@@ -30,6 +30,8 @@ Position = tuple[int, int]
 _BATCH_ROWS = 5000
 _MOST_SESSIONS = 1000
 _CURSOR = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
+# A first guess, which each read corrects.
+_ROWS_PER_SESSION = {"sessions": 1, "pulses": 100, "measures": 20}
 _ORDER: dict[TableName, tuple[Expression, Expression]] = {
     "sessions": (Session.id, Revision.number),
     "pulses": (Session.id, Pulse.number),
@@ -55,20 +57,20 @@ class Selection:
     ) -> Generator[list[Row], None, None]:
         """Up to ``size`` rows at a time. A row has the columns, then its position."""
         remaining = [found for found in self._session_ids() if found >= after[0]]
-        n_sessions = size if self.query.table == "sessions" else 2
+        n_sessions = size // _ROWS_PER_SESSION[self.query.table]
         while remaining:
             n_sessions = max(1, min(n_sessions, _MOST_SESSIONS))
             chunk, remaining, n_rows = remaining[:n_sessions], remaining[n_sessions:], 0
             for batch in self._read(chunk, after, size):
                 n_rows += len(batch)
                 yield batch
-            n_sessions = min(4 * n_sessions, n_sessions * size // max(n_rows, 1))
+            n_sessions = min(16 * n_sessions, 1 + n_sessions * size // max(n_rows, 1))
 
     def _session_ids(self) -> list[int]:
         query = self.query
         # A measure that is of no condition passes a filter such as sham=n/a.
         sessions = chosen_sessions(query) if query.table == "sessions" else people_sessions(query)
-        found = sorted(self.db.scalars(sessions.add_columns(Session.id)))
+        found = sorted(self.db.connection().scalars(sessions.add_columns(Session.id)).all())
         has_group_rows = query.table == "measures" and not query.clauses("session")
         return [NO_SESSION, *found] if has_group_rows else found
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, bindparam, exists, func, or_, select
+from sqlalchemy import ColumnElement, Select, and_, bindparam, exists, func, literal, or_, select
 
 from tmsvault.cohorts.field import Expression, Level
 from tmsvault.cohorts.query import Query
@@ -14,6 +14,7 @@ from tmsvault.db.studies import Participant, Revision, Session, Study
 from tmsvault.db.summaries import NO_SESSION, LayoutEntry, MeasureBlock, PulseSummary, Stimulation
 
 Source = Select[*tuple[Any, ...]]
+_NO_SESSION = select(literal(NO_SESSION))
 
 
 def among(column: Expression, ids: Iterable[int]) -> ColumnElement[bool]:
@@ -89,26 +90,45 @@ def chosen_blocks(query: Query, session_ids: Iterable[int] | None = None) -> Sou
 
     ``session_ids`` are some sessions that are known to pass the filters on sessions.
     """
-    readable = select(Study.id).where(among(Study.id, query.readable_ids)).correlate(None)
     versions = chosen_versions(query).add_columns(Version.id).correlate(None)
+    blocks = _blocks(query).where(MeasureBlock.version_id.in_(versions))
+    if session_ids is not None:
+        return blocks.where(among(MeasureBlock.session_id, session_ids))
+    if query.clauses("session") or len(query.study_ids) < len(query.readable_ids):
+        sessions = people_sessions(query).add_columns(Session.id).correlate(None)
+        with_groups = sessions if query.clauses("session") else sessions.union_all(_NO_SESSION)
+        return blocks.where(MeasureBlock.session_id.in_(with_groups))
+    return blocks
+
+
+def blocks_of_version(query: Query) -> Source:
+    """The chosen blocks of an outer statement's version, joined so that the first comes soon."""
+    blocks = _blocks(query).where(
+        Derivative.version_id == Version.id,
+        MeasureBlock.session_id == func.coalesce(Derivative.session_id, NO_SESSION),
+    )
+    if query.clauses("session"):
+        own = people_sessions(query).where(Session.id == Derivative.session_id)
+        found = own.add_columns(Session.id).correlate(Derivative).scalar_subquery()
+        blocks = blocks.where(found.is_not(None))
+    blocks = with_conditions(blocks, query) if query.clauses("stimulation") else blocks
+    return blocks.correlate(Version)
+
+
+def _blocks(query: Query) -> Source:
+    readable = select(Study.id).where(among(Study.id, query.readable_ids)).correlate(None)
     blocks: Source = (
         select()
         .select_from(MeasureBlock)
         .join(Derivative, Derivative.id == MeasureBlock.derivative_id)
-        .where(MeasureBlock.version_id.in_(versions), Derivative.is_latest)
+        .where(Derivative.is_latest, *query.clauses("block"))
         .where(or_(MeasureBlock.session_id != NO_SESSION, holds_only(readable)))
-        .where(*query.clauses("block"))
     )
-    if query.clauses("entry"):
-        layouts = select(LayoutEntry.layout).where(*query.clauses("entry")).correlate(None)
-        # The sum keeps SQLite from looking up every pair of a session and a layout.
-        blocks = blocks.where((MeasureBlock.layout + 0).in_(layouts))
-    if session_ids is not None:
-        return blocks.where(among(MeasureBlock.session_id, session_ids))
-    if query.clauses("session"):
-        sessions = people_sessions(query).add_columns(Session.id).correlate(None)
-        return blocks.where(MeasureBlock.session_id.in_(sessions))
-    return blocks
+    if not query.clauses("entry"):
+        return blocks
+    layouts = select(LayoutEntry.layout).where(*query.clauses("entry")).correlate(None)
+    # The sum keeps SQLite from looking up every pair of a session and a layout.
+    return blocks.where((MeasureBlock.layout + 0).in_(layouts))
 
 
 def with_conditions(blocks: Source, query: Query) -> Source:
@@ -121,6 +141,14 @@ def with_conditions(blocks: Source, query: Query) -> Source:
     )
     joined = blocks.outerjoin(Revision, is_current).outerjoin(Stimulation, is_named)
     return joined.where(*query.clauses("stimulation"))
+
+
+def of_possible_conditions(blocks: Source, query: Query) -> Source:
+    """Drop early the blocks whose condition's name passes the filters in no session at all."""
+    if all(found.keeps_missing for found in query.filters if found.level == "stimulation"):
+        return blocks
+    names = select(Stimulation.condition).where(*query.clauses("stimulation")).correlate(None)
+    return blocks.where((MeasureBlock.condition + "").in_(names))
 
 
 def with_measures(blocks: Source, query: Query) -> Source:

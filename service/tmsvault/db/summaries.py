@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from tmsvault.db.base import Base, Count, Id, owner
 from tmsvault.db.derivatives import Derivative
-from tmsvault.db.studies import Revision
+from tmsvault.db.studies import Revision, Score
 
 # The session id of results across sessions. Unlike NULL, it sorts alike on both databases.
 NO_SESSION = 0
@@ -25,6 +25,7 @@ Index(
     Revision.state,
     Revision.intervention,
 )
+Index("scores_by_name", Score.name, Score.revision_id)
 Index("results_by_session", Derivative.session_id, Derivative.version_id)
 Index("results_by_staleness", Derivative.version_id, Derivative.is_latest, Derivative.stale)
 
@@ -107,7 +108,7 @@ class MeasureBlock(Base):
     """A result's measures of one condition. Its id is that of the first of them."""
 
     __tablename__ = "measure_blocks"
-    __table_args__ = (Index(None, "session_id", "layout"),)
+    __table_args__ = (Index("blocks_by_session", "session_id", "layout", "condition", "quality"),)
 
     id: Mapped[int] = owner("measures.id", primary_key=True, autoincrement=False)
     derivative_id: Mapped[str]
