@@ -812,6 +812,7 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("revision_id", "name", name=op.f("pk_scores")),
     )
+    op.create_index("scores_by_name", "scores", ["name", "revision_id"], unique=False)
     op.create_table(
         "session_verdicts",
         sa.Column("derivative_id", sa.Text(), nullable=False),
@@ -1033,9 +1034,9 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_measure_blocks")),
     )
     op.create_index(
-        op.f("ix_measure_blocks_session_id_layout"),
+        "blocks_by_session",
         "measure_blocks",
-        ["session_id", "layout"],
+        ["session_id", "layout", "condition", "quality"],
         unique=False,
     )
     op.create_table(
