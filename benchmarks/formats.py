@@ -1,4 +1,4 @@
-"""Time and memory of reading a large EDF and FIF recording, beside MNE's preload of a tenth.
+"""Time and memory of converting large EDF and FIF files, beside MNE's preload of a tenth.
 
 Usage: python benchmarks/formats.py [GIGABYTES]
 """
@@ -14,6 +14,7 @@ import mne
 import numpy as np
 import psutil
 
+from tmsvault.bids.brainvision import write_samples
 from tmsvault.formats.signals.readers import read_signal
 
 N_CHANNELS, RATE_HZ = 64, 5000
@@ -40,9 +41,8 @@ def write_fif(path, size_bytes):
     mne.io.RawArray(values, mne.create_info(N_CHANNELS, RATE_HZ, "eeg"), copy=None).save(path)
 
 
-def read_in_chunks(path):
-    for _ in read_signal(path).chunks():
-        pass
+def convert(path):
+    write_samples(read_signal(path), path.with_suffix(".eeg"))
 
 
 def preload_with_mne(path):
@@ -73,7 +73,7 @@ def measure(task, path):
 def main():
     mne.set_log_level("error")
     size_bytes = 1e9 * float(sys.argv[1] if len(sys.argv) > 1 else 2)
-    runs = [(0.1, [preload_with_mne, read_in_chunks]), (1, [read_in_chunks])]
+    runs = [(0.1, [preload_with_mne, convert]), (1, [convert])]
     for name, write in (("recording.edf", write_edf), ("recording_raw.fif", write_fif)):
         for share, tasks in runs:
             with tempfile.TemporaryDirectory() as folder:

@@ -14,7 +14,6 @@ from tmsvault.formats.navigation.readers import pose_reader
 from tmsvault.formats.signals import eeglab, fif, matrix
 from tmsvault.formats.signals.brainsight import emg_columns
 from tmsvault.formats.signals.companions import sibling
-from tmsvault.formats.signals.mat_file import number
 from tmsvault.formats.signals.readers import signal_reader
 from tmsvault.formats.tables.coordinates import COORDINATE_NAMES
 from tmsvault.formats.tables.grid import read_grid
@@ -101,7 +100,7 @@ def _signal_kind(path: Path, reader: ModuleType) -> Kind:
         if found.is_continuation:
             return "companion"
         return "epochs" if found.has_epochs else "signal" if found.has_raw else "other"
-    if reader is eeglab and number(eeglab.load_dataset(path), "trials") > 1:
+    if reader is eeglab and eeglab.is_epoched(path):
         return "epochs"
     return "signal"
 

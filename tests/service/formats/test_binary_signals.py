@@ -181,6 +181,14 @@ def test_fif_gives_types_positions_and_joins(tmp_path):
     assert (signal.segment_starts, signal.marker_counts()) == ([0, 200], {"TMS": 2})
 
 
+def test_a_fif_channel_without_a_unit_takes_the_manifests(tmp_path):
+    info = mne.create_info(NAMES, 1000, "misc")
+    mne.io.RawArray(STEPS, info, verbose="error").save(tmp_path / "a_raw.fif", verbose="error")
+    signal = read_signal(tmp_path / "a_raw.fif", ReadOptions(unit="uV", channels=("Cz",)))
+    assert [channel.unit for channel in signal.channels] == ["n/a", "V", "n/a"]
+    np.testing.assert_allclose(microvolts(signal)[1], STEPS[1])
+
+
 def test_a_split_fif_needs_every_part_and_is_read_a_piece_at_a_time(tmp_path):
     values = np.tile(STEPS, 2500)
     paths = as_raw(values).save(tmp_path / "a_raw.fif", split_size="4MB", verbose="error")

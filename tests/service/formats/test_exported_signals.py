@@ -203,3 +203,9 @@ def test_an_hdf5_file_cannot_link_to_another_file(tmp_path):
     )
     with pytest.raises(FormatError, match="outside itself"):
         read_signal(path, ReadOptions(**TIME_BASE))
+
+
+def test_a_small_hdf5_file_that_unpacks_to_too_much_is_not_loaded(tmp_path):
+    path = write_hdf5(tmp_path / "a.mat", lambda f: f.create_dataset("m", (10**5, 10**5), "f8"))
+    with pytest.raises(FormatError, match="80 GB"):
+        read_signal(path, ReadOptions(**TIME_BASE))

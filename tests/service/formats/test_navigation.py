@@ -25,6 +25,13 @@ def test_localite_in_lps(tmp_path, encoding):
     assert (lost.position_mm, lost.time_s) == (None, 6)
 
 
+def test_localites_identity_matrix_is_no_pose_even_if_it_is_set(tmp_path):
+    cells = " ".join(f'data{r}{c}="{int(r == c)}"' for r in range(4) for c in range(4))
+    marker = f'set="true"><Matrix4D {cells}/></TriggerMarker>'
+    found = read(write_text(tmp_path, "localite.xml", lambda t: t.replace('set="false"/>', marker)))
+    assert (len(found.poses), found.tracked) == (2, 1)
+
+
 def test_brainsight_axes_and_times_across_midnight(tmp_path):
     tracked, lost = read(write_text(tmp_path, "brainsight.txt")).poses
     assert tracked.matrix[:3].tolist() == [[0, -1, 0, -41.5], [-1, 0, 0, -10], [0, 0, -1, 70]]

@@ -52,8 +52,10 @@ def _pose(marker: Element, to_ras: Array) -> Pose:
     vendor = _matrix(marker)
     values = {value.get("key"): value.get("response") for value in marker.iter("Value")}
     time_ms = vendor_number(marker.get("recordingTime"))
+    # No coil sits at the very origin, unturned: that is the matrix of a marker without a pose.
+    is_tracked = _is_set(marker) and (vendor is None or not np.array_equal(vendor, np.eye(4)))
     return Pose(
-        matrix=_in_our_axes(vendor, to_ras) if _is_set(marker) else None,
+        matrix=_in_our_axes(vendor, to_ras) if is_tracked else None,
         vendor_matrix=vendor,
         time_s=None if time_ms is None else time_ms / 1000,
         # Localite writes 0 when no stimulator is connected to it.

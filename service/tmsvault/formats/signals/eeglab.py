@@ -30,7 +30,13 @@ def recognises(path: Path, head: bytes) -> bool:
     return mat_file.is_mat(head) and path.suffix.lower() == ".set"
 
 
-def load_dataset(path: Path) -> Struct:
+def is_epoched(path: Path) -> bool:
+    """Whether a dataset has several trials, found without loading more than that takes."""
+    variables = mat_file.load_mat(path, without="data", only=["EEG", "trials"])
+    return number(variables.get("EEG", variables), "trials") > 1
+
+
+def _dataset(path: Path) -> Struct:
     """The EEG struct, whose fields newer versions save as variables."""
     variables = mat_file.load_mat(path, without="data")
     dataset = variables.get("EEG", variables)
@@ -41,7 +47,7 @@ def load_dataset(path: Path) -> Struct:
 
 def read(path: Path, options: ReadOptions) -> Signal:
     """Open a dataset. Epochs become sweeps."""
-    dataset = load_dataset(path)
+    dataset = _dataset(path)
     n_channels, n_points, n_epochs = (int(number(dataset, k)) for k in ("nbchan", "pnts", "trials"))
     if min(n_channels, n_points, n_epochs) < 1:
         raise FormatError("It holds no samples.")

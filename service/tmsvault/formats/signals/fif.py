@@ -9,6 +9,7 @@ from tmsvault.formats.signals.mne_raw import from_raw
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Signal
 from tmsvault.formats.signals.sweeps import sweeps_between
+from tmsvault.formats.signals.units import NO_UNIT, in_volts
 
 _TAG = struct.Struct(">iiii")
 _BLOCK_START, _BLOCK_END, _REFERENCE_ROLE, _REFERENCE_NAME = 104, 105, 115, 118
@@ -99,6 +100,8 @@ def read(path: Path, options: ReadOptions) -> Signal:
     with library_errors("FIF"):
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error")
         signal = from_raw("fif", raw, [path, *map(Path, raw.filenames[1:])], notes)
+    if options.unit:
+        signal = _with_unit(signal, options)
     if is_whole:
         return signal
     # The last buffer may be incomplete.
@@ -110,3 +113,15 @@ def read(path: Path, options: ReadOptions) -> Signal:
         segment_starts=[0],
         sweeps=sweeps_between(signal.segment_starts, n_samples),
     )
+
+
+def _with_unit(signal: Signal, options: ReadOptions) -> Signal:
+    """MNE gives no unit to a channel of type misc, which is where EMG often is."""
+    described = [
+        replace(channel, unit="")
+        if (channel.unit, channel.type) == (NO_UNIT, "misc") and channel.name in options.channels
+        else channel
+        for channel in signal.channels
+    ]
+    channels, factors = in_volts(described, options, signal.notes)
+    return replace(signal, channels=channels, read=lambda a, b: signal.read(a, b) * factors)

@@ -14,6 +14,7 @@ from tmsvault.formats.signals.signal import Samples
 Struct = dict[str, Any]
 
 _FORMAT = "a MATLAB file"
+_MAX_LOADED_BYTES = 4 * 10**9
 
 
 def is_mat(head: bytes) -> bool:
@@ -27,42 +28,32 @@ def is_hdf5(path: Path) -> bool:
         return file.read(10) == b"MATLAB 7.3"
 
 
-def load_mat(path: Path, *, without: str | None = None) -> Struct:
-    """Every variable. ``without`` names a field that is left on disk in a MATLAB 7.3 file."""
+def load_mat(path: Path, *, without: str | None = None, only: list[str] | None = None) -> Struct:
+    """The variables. ``without`` names a field that is left on disk in a MATLAB 7.3 file."""
     import pymatreader
 
     with library_errors(_FORMAT):
-        if is_hdf5(path):
-            _refuse_outside_links(path)
+        size_bytes = _hdf5_bytes(path, without) if is_hdf5(path) else path.stat().st_size
+        if size_bytes > _MAX_LOADED_BYTES:
+            message = f"It holds {size_bytes / 1e9:.0f} GB, which is too much to load at once."
+            raise FormatError(message, "Export it in parts of at most 4 GB.")
         ignored = ["#refs#", "#subsystem#", *([without] if without else [])]
-        variables = pymatreader.read_mat(path, ignore_fields=ignored)
+        variables = pymatreader.read_mat(path, variable_names=only, ignore_fields=ignored)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def variable_names(path: Path) -> list[str]:
-    """What a file holds, without loading it."""
+def _hdf5_bytes(path: Path, without: str | None) -> int:
+    """The unpacked size of what would be loaded, all of which must lie inside the file."""
     import h5py
-    import scipy.io
-
-    with library_errors(_FORMAT):
-        if not is_hdf5(path):
-            return [name for name, _shape, _class in scipy.io.whosmat(path)]
-        with h5py.File(path, "r") as file:
-            return list(file)
-
-
-def _refuse_outside_links(path: Path) -> None:
-    import h5py
-
-    def points_outside(name: str, link: Any) -> bool | None:
-        if not isinstance(link, h5py.HardLink):
-            return True
-        item = file[name]
-        return (isinstance(item, h5py.Dataset) and bool(item.external or item.is_virtual)) or None
 
     with h5py.File(path, "r") as file:
-        if file.visititems_links(points_outside):
-            raise FormatError("It links to data outside itself.", "Save it again from MATLAB.")
+        links: dict[str, Any] = {}
+        file.visititems_links(links.__setitem__)
+        if all(isinstance(link, h5py.HardLink) for link in links.values()):
+            arrays = {n: item for n in links if isinstance(item := file[n], h5py.Dataset)}
+            if not any(array.external or array.is_virtual for array in arrays.values()):
+                return sum(a.nbytes for n, a in arrays.items() if n.rpartition("/")[2] != without)
+    raise FormatError("It links to data outside itself.", "Save it again from MATLAB.")
 
 
 def numbers(struct: Any, key: str) -> Samples:

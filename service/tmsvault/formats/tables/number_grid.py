@@ -1,5 +1,7 @@
 """A table that is all numbers, but for a title, a row of names or a column of labels."""
 
+import contextlib
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from tmsvault.formats.tables.numbers import DecimalMark, is_missing, is_number, 
 from tmsvault.formats.tables.table import decimal_mark_of, is_summary
 
 _ROWS_TO_JUDGE_BY = 200
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def read_number_grid(path: Path, *, max_bytes: int) -> NumberGrid:
                 f"Line {line} has {len(row)} cells, and line {first} has {len(body[first])}.",
                 "Give every sweep the same length, and check that the file is not cut short.",
             )
-        target[:] = [_value(cell, line, decimal) for cell in row[skipped:]]
+        target[:] = _values(row[skipped:], line, decimal)
     names = above[-1][skipped:] if above and len(above[-1]) == len(body[first]) else []
     labels = [row[0] for row in body.values()] if skipped else []
     values = _without_summaries(_without_summaries(values, labels, notes).T, names, notes).T
@@ -64,6 +67,16 @@ def _without_summaries(
 def _is_values(row: list[str], width: int) -> bool:
     cells = row[1:] if width > 1 else row
     return 2 * sum(map(is_number, cells)) >= max(width - 1, 1)
+
+
+def _values(cells: list[str], line: int, decimal: DecimalMark | None) -> NDArray[np.float64]:
+    """NumPy reads a row of plain numbers many times faster than each can be checked."""
+    if decimal == "." and not _NOT_PLAIN.search("".join(cells)):
+        with contextlib.suppress(ValueError):
+            values = np.array(cells, dtype=np.float64)
+            if np.isfinite(values).all():
+                return values
+    return np.array([_value(cell, line, decimal) for cell in cells])
 
 
 def _value(cell: str, line: int, decimal: DecimalMark | None) -> float:
