@@ -161,3 +161,11 @@ def test_a_cut_file_that_a_library_reads_is_refused(real_data, tmp_path, name, s
     cut.write_bytes(content[: int(share * len(content)) | 1])
     with pytest.raises(FormatError, match="cut short"):
         read_signal(cut, ReadOptions(unit="uV"))
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 30, 300])
+def test_a_cut_ant_event_file_is_refused(eeg, tmp_path, kept_bytes):
+    shutil.copyfile(eeg / "ant/test_CA_208.cnt", tmp_path / "a.cnt")
+    (tmp_path / "a.evt").write_bytes((eeg / "ant/test_CA_208.evt").read_bytes()[:kept_bytes])
+    with pytest.raises(FormatError, match="fewer events"):
+        read_signal(tmp_path / "a.cnt")

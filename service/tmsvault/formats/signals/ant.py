@@ -61,6 +61,17 @@ def read_triggers(cnt: Any) -> list[Trigger]:
     ]
 
 
+def _lacks_events(evt: Path, n_read: int) -> bool:
+    """libeep stops without a word where an event file ends early."""
+    content = evt.read_bytes()
+    after = content.partition(b"class dcEventsLibrary_c")[2]
+    if not after:
+        return n_read == 0
+    # The library's name comes first, then its count; each event begins with its class.
+    declared = int.from_bytes(after[1 + after[0] : 5 + after[0]], "little")
+    return max(n_read, after.count(b"class ")) < declared
+
+
 def read(path: Path, options: ReadOptions) -> Signal:
     """Open a recording. A marker is named by its code."""
     cnt = open_cnt(path)
@@ -73,8 +84,11 @@ def read(path: Path, options: ReadOptions) -> Signal:
     files = [path, *filter(None, beside)]
     if len(files) == 1:
         notes.append("No .evt or .trg file lies beside it, so markers may be missing.")
+    triggers = read_triggers(cnt)
+    if any(_lacks_events(file, len(triggers)) for file in files if file.suffix.lower() == ".evt"):
+        options.cut_short("Its .evt file has fewer events than it counts", notes)
     markers, joins = [], []
-    for trigger in read_triggers(cnt):
+    for trigger in triggers:
         if trigger.text.lower().startswith(_BREAKS):
             joins.append(trigger.sample)
         elif 0 <= trigger.sample < n_samples:
