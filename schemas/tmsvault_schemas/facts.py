@@ -10,7 +10,7 @@ from typing import Literal
 from tmsvault_schemas.base import Record
 from tmsvault_schemas.vocabulary import ChannelType, ConditionKind
 
-Aspect = Literal["signals", "intensities", "thresholds", "poses", "clinical", "attachments"]
+Aspect = Literal["signals", "intensities", "poses", "clinical", "attachments"]
 
 
 class ConditionFacts(Record):
@@ -110,7 +110,7 @@ class Intensities(Record):
     """Every dose of a session."""
 
     thresholds: list[ThresholdFacts]
-    """Those that a dose refers to; all, for an analysis that also reads ``thresholds``."""
+    """Those that a dose refers to."""
     test: dict[str, Dose]
     """By condition."""
     conditioning: dict[str, Dose]

@@ -1,6 +1,5 @@
 """A study that is worked on through its use cases, with the jobs run in the test's process."""
 
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,17 +7,15 @@ import numpy as np
 import pytest
 
 from tests.support.cohorts import rows
+from tests.support.ingesting import ingest
 from tests.support.jobs import work_off
 from tests.support.sessions import write_manifest, write_signal
-from tmsvault.accounts.access import Caller, open_study
-from tmsvault.blobs.store import identify
+from tmsvault.accounts.access import Caller
 from tmsvault.corrections.corrections import describe_correction, start_correction
 from tmsvault.derivatives.results import derivative_measures, list_derivatives
 from tmsvault.derivatives.runs import describe_run, start_run
 from tmsvault.derivatives.update import start_update
 from tmsvault.errors import VaultError
-from tmsvault.ingest.submission import submit_session
-from tmsvault.ingest.uploads import new_upload
 from tmsvault.jobs.jobs import describe_job
 from tmsvault.provenance.reproduction import describe_reproduction, start_reproduction
 from tmsvault.studies.studies import create_study
@@ -28,7 +25,6 @@ from tmsvault_schemas.corrections import Correction
 from tmsvault_schemas.derivatives import DerivativeFilter, RunRequest
 from tmsvault_schemas.provenance import ReproductionRequest
 from tmsvault_schemas.studies import NewStudy
-from tmsvault_schemas.uploads import IngestRequest
 
 
 @pytest.fixture
@@ -67,19 +63,7 @@ class Lab:
         return folder
 
     def upload(self, folder):
-        files = []
-        with self.vault.write() as db:
-            study_id = open_study(db, self.caller, "upload", self.study).id
-            for path in folder.iterdir():
-                upload = new_upload(self.caller, study_id, path.stat().st_size)
-                upload.received_bytes, upload.digest = upload.size_bytes, identify(path).digest
-                shutil.copyfile(path, self.vault.incoming / upload.id)
-                db.add(upload)
-                files.append({"path": path.name, "upload": upload.id})
-        request = IngestRequest(files=files)
-        return self.finish(
-            submit_session(self.vault, self.caller, study=self.study, request=request)
-        )
+        return ingest(self.vault, self.caller, self.study, folder)
 
     def finish(self, job):
         work_off(self.vault)

@@ -1,14 +1,13 @@
 """The client's calls that run analyses and fetch their results."""
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from tmsvault.client.checked_download import download_checked
 from tmsvault.client.connection import Progress, route
 from tmsvault.client.jobs import JobCalls
-from tmsvault.errors import VaultError
 from tmsvault_schemas.derivatives import (
     AnalysisInfo,
     AutomaticInfo,
@@ -163,18 +162,5 @@ class AnalysisCalls(JobCalls):
 
     def _download_file(self, derivative_id: str, file: FileInfo, folder: Path) -> Path:
         path = folder / Path(file.name).name
-        partial, digest = path.with_name(f"{path.name}.partial"), hashlib.sha256()
         source = route("derivatives", derivative_id, "files", file.name)
-        try:
-            with self._connection.stream("GET", source) as response, partial.open("wb") as sink:
-                for chunk in response.iter_bytes():
-                    digest.update(chunk)
-                    sink.write(chunk)
-            if digest.hexdigest() != file.sha256:
-                raise VaultError(
-                    f"{file.name} arrived damaged. Try again; if it stays so, ask the admin to run "
-                    "`tmsvault verify`."
-                )
-            return partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        return download_checked(self._connection, source, path, file.sha256)

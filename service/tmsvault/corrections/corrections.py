@@ -6,11 +6,12 @@ from tmsvault.accounts.access import Caller, may, open_study
 from tmsvault.db.engine import lock_study
 from tmsvault.db.jobs import Job
 from tmsvault.derivatives.discretion import OPEN_PARTS, open_changes, part_of
-from tmsvault.derivatives.lookup import find_session
+from tmsvault.derivatives.group_tasks import session_title
 from tmsvault.derivatives.reports import read_report
 from tmsvault.errors import Forbidden
 from tmsvault.jobs.jobs import job_info
 from tmsvault.jobs.lifecycle import submit
+from tmsvault.studies.sessions import open_session
 from tmsvault.vault import Vault
 from tmsvault_schemas.corrections import Correction, CorrectionReport
 from tmsvault_schemas.jobs import JobInfo
@@ -29,11 +30,13 @@ def start_correction(
                 f"You may correct: {', '.join(OPEN_PARTS)}."
             )
         lock_study(db, found.id)
-        session = find_session(db, found, correction.participant, correction.session)
+        session = open_session(
+            db, caller, "analyse", study, correction.participant, correction.session
+        )
         what = "check of a correction" if correction.dry_run else "correction"
         job = Job(
             kind="correction",
-            title=f"{what} of participant {correction.participant}, session {correction.session}",
+            title=f"{what} of {session_title(session, found.id)}",
             study_id=found.id,
             user_id=caller.user_id,
             token_id=caller.token_id,

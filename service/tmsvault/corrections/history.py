@@ -3,12 +3,12 @@
 from collections import Counter
 from typing import Any
 
-from tmsvault.accounts.access import Caller, may, open_study
+from tmsvault.accounts.access import Caller, may
 from tmsvault.db.accounts import User
 from tmsvault.db.studies import Revision
 from tmsvault.derivatives.discretion import open_changes, open_manifest
-from tmsvault.derivatives.lookup import find_session
 from tmsvault.ingest.placement import PARTICIPANT_FACTS
+from tmsvault.studies.sessions import open_session
 from tmsvault.vault import Vault
 from tmsvault_schemas.changes import Change, changes_between
 from tmsvault_schemas.corrections import RevisionInfo
@@ -26,7 +26,7 @@ def list_revisions(
 ) -> list[RevisionInfo]:
     """The oldest first. The newest has the manifest from which a correction starts."""
     with vault.read() as db:
-        found = find_session(db, open_study(db, caller, "read", study), participant, session)
+        found = open_session(db, caller, "read", study, participant, session)
         earlier = [found.revisions[0], *found.revisions[:-1]]
         revisions = [
             RevisionInfo(

@@ -3,20 +3,18 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from tmsvault.blobs.digests import digest_json
 from tmsvault.db.engine import Db
 from tmsvault.db.recordings import CoilPose, Pulse, Recording
-from tmsvault.db.stimulation import Condition, Target, Threshold
+from tmsvault.db.stimulation import Condition
 from tmsvault.db.studies import Revision
+from tmsvault.studies.facts import clinical_facts, condition_facts, dose_facts
 from tmsvault_schemas.facts import (
     Aspect,
     Attachment,
     ChannelFacts,
     ClinicalFacts,
-    ConditionFacts,
-    Dose,
     Intensities,
     PoseFacts,
     RecordingFacts,
@@ -48,17 +46,26 @@ class Reading:
         return Reading(self.facts.model_copy(update={"clinical": clinical}))
 
 
+Readings = dict[tuple[int, frozenset[str], frozenset[str]], Reading]
+
+
+def readings_of(db: Db) -> Readings:
+    """What a transaction has read. None of it can change, so it may be handed to the next."""
+    readings: Readings = db.info.setdefault("readings", {})
+    return readings
+
+
 def read_session(
     db: Db, revision: Revision, modalities: Collection[Modality], reads: Collection[Aspect]
 ) -> Reading:
-    """A revision's facts. What cannot change is kept in ``db.info``, since pulses load slowly."""
+    """A revision's facts. What cannot change is read once, since pulses load slowly."""
     fixed = frozenset(reads) - {"clinical"}
-    readings = db.info.setdefault("readings", {})
+    readings = readings_of(db)
     key = (revision.id, frozenset(modalities), fixed)
     if key not in readings:
         readings[key] = Reading(session_facts(revision, modalities, fixed))
-    reading: Reading = readings[key]
-    return reading.with_clinical(_clinical(revision)) if "clinical" in reads else reading
+    reading = readings[key]
+    return reading.with_clinical(clinical_facts(revision)) if "clinical" in reads else reading
 
 
 def session_facts(
@@ -71,7 +78,7 @@ def session_facts(
     facts = SessionFacts(
         participant=revision.session.participant.name,
         session=revision.session.name,
-        conditions={condition.name: _condition(condition) for condition in conditions},
+        conditions={condition.name: condition_facts(condition) for condition in conditions},
         pulses={pulse.number: pulse.condition.name for pulse in pulses},
     )
     if "signals" in reads:
@@ -79,14 +86,10 @@ def session_facts(
         facts.signals = [signal for signal in signals if signal.pulse_samples]
     if "intensities" in reads:
         facts.intensities = _intensities(conditions, pulses)
-        if "thresholds" in reads:
-            facts.intensities.thresholds = [
-                ThresholdFacts.model_validate(row) for row in revision.thresholds
-            ]
     if "poses" in reads:
         facts.poses = {pulse.number: _pose(pulse, pulse.pose) for pulse in pulses if pulse.pose}
     if "clinical" in reads:
-        facts.clinical = _clinical(revision)
+        facts.clinical = clinical_facts(revision)
     if "attachments" in reads:
         facts.attachments = [
             Attachment(role=file.role, name=file.attached_as, digest=file.digest)
@@ -99,23 +102,6 @@ def session_facts(
 def _recordings_of(pulse: Pulse, modalities: Collection[Modality]) -> set[int]:
     by_modality = {"eeg": pulse.eeg_recording_id, "emg": pulse.emg_recording_id}
     return {found for modality in modalities if (found := by_modality[modality]) is not None}
-
-
-def _target(row: Target | None) -> dict[str, Any]:
-    return {
-        "target": row and row.name,
-        "target_space": row and row.space,
-        "target_position_mm": (row.x_mm, row.y_mm, row.z_mm) if row and row.space else None,
-    }
-
-
-def _condition(row: Condition) -> ConditionFacts:
-    named = _target(row.target) | {
-        "coil": row.coil and row.coil.name,
-        "conditioning_target": row.conditioning_target and row.conditioning_target.name,
-    }
-    plain = {name: getattr(row, name) for name in ConditionFacts.model_fields if name not in named}
-    return ConditionFacts.model_validate(plain | named)
 
 
 def _signal(
@@ -139,19 +125,16 @@ def _signal(
     )
 
 
-def _dose(percent_mso: float | None, percent: float | None, threshold: Threshold | None) -> Dose:
-    kind = threshold.kind if threshold else None
-    return Dose(percent_mso=percent_mso, percent_threshold=percent, threshold_kind=kind)
-
-
 def _intensities(conditions: list[Condition], pulses: list[Pulse]) -> Intensities:
     used = {pulse.threshold for pulse in pulses} | {c.conditioning_threshold for c in conditions}
     thresholds = sorted(filter(None, used), key=lambda threshold: threshold.number)
     return Intensities(
         thresholds=[ThresholdFacts.model_validate(threshold) for threshold in thresholds],
-        test={c.name: _dose(c.percent_mso, c.percent_threshold, c.threshold) for c in conditions},
+        test={
+            c.name: dose_facts(c.percent_mso, c.percent_threshold, c.threshold) for c in conditions
+        },
         conditioning={
-            c.name: _dose(
+            c.name: dose_facts(
                 c.conditioning_percent_mso,
                 c.conditioning_percent_threshold,
                 c.conditioning_threshold,
@@ -159,33 +142,24 @@ def _intensities(conditions: list[Condition], pulses: list[Pulse]) -> Intensitie
             for c in conditions
             if c.isi_ms is not None
         },
-        pulses={p.number: _dose(p.percent_mso, p.percent_threshold, p.threshold) for p in pulses},
+        pulses={
+            p.number: dose_facts(p.percent_mso, p.percent_threshold, p.threshold) for p in pulses
+        },
     )
 
 
 def _pose(pulse: Pulse, row: CoilPose) -> PoseFacts:
+    target = pulse.target
     return PoseFacts(
         space=row.space,
         matrix=row.matrix,
         position_mm=(row.x_mm, row.y_mm, row.z_mm) if row.tracked else None,
-        **_target(pulse.target),
+        target=target and target.name,
+        target_space=target and target.space,
+        target_position_mm=(target.x_mm, target.y_mm, target.z_mm)
+        if target and target.space
+        else None,
         shift_mm=row.shift_mm,
         target_distance_mm=row.target_distance_mm,
         target_angle_deg=row.target_angle_deg,
-    )
-
-
-def _clinical(revision: Revision) -> ClinicalFacts:
-    participant = revision.session.participant
-    return ClinicalFacts(
-        age=revision.age,
-        sex=participant.sex,
-        handedness=participant.handedness,
-        group=participant.group,
-        diagnosis=participant.diagnosis,
-        person=participant.person,
-        timepoint=revision.timepoint,
-        state=revision.state,
-        intervention=revision.intervention,
-        scores={score.name: score.value for score in revision.scores},
     )

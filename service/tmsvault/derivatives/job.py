@@ -15,6 +15,7 @@ from tmsvault.db.studies import Session
 from tmsvault.derivatives.arrivals import load_declarations
 from tmsvault.derivatives.compute import Computation, load_task
 from tmsvault.derivatives.defaults import choose_default
+from tmsvault.derivatives.facts import readings_of
 from tmsvault.derivatives.group_tasks import group_task
 from tmsvault.derivatives.order import AnalysisOrder
 from tmsvault.derivatives.overrides import overridden_task, store_override
@@ -22,13 +23,13 @@ from tmsvault.derivatives.provenance import record_provenance
 from tmsvault.derivatives.publish import add_derivative, make_latest
 from tmsvault.derivatives.selections import has_moved, selection_of, stale_source_warnings
 from tmsvault.derivatives.session_tasks import session_task
-from tmsvault.derivatives.staleness import after_new_result
+from tmsvault.derivatives.staleness import after_new_result, retire_stale
 from tmsvault.derivatives.tasks import Task, stored_result
 from tmsvault.derivatives.tree import write_dependent_trees, write_derivative_tree
 from tmsvault.derivatives.versions import is_runnable
 from tmsvault.errors import Conflict
 from tmsvault.jobs.context import JobContext
-from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.errors import AnalysisError, NotApplicable
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.derivatives import Provenance
 
@@ -70,14 +71,18 @@ def _find_or_compute(context: JobContext) -> Job:
             user = db.get_one(User, job.user_id).name
             provenance = record_provenance(task, user=user, started_at=now())
             computation = load_task(db, task, vault.blobs, context.folder / "inputs")
-        readings = db.info.get("readings", {})
+        readings = readings_of(db)
     if computation:
         with vault.write() as db:
             noted = job.request | {"key": task.key}
             db.execute(update(Job).filter_by(id=job.id).values(request=noted))
-        computed = _compute(context, task, computation, provenance)
+        try:
+            computed = _compute(context, task, computation, provenance)
+        except NotApplicable:
+            _retire(context, task)
+            raise
     with context.commit() as (db, job):
-        db.info["readings"] = readings
+        readings_of(db).update(readings)
         _publish(db, job, task, computed)
     return job
 
@@ -94,6 +99,17 @@ def _compute(
         context.log(warning, "warning")
     files = {path.name: context.vault.blobs.add(path) for path in sorted(output.folder.iterdir())}
     return _Computed(output, files, provenance.model_copy(update={"finished_at": now()}))
+
+
+def _retire(context: JobContext, task: Task) -> None:
+    """A session that now has nothing for an analysis must not go on showing its old result."""
+    if task.session is None:
+        return
+    with context.vault.write() as db:
+        lock_study(db, task.version.study_id)
+        retired = retire_stale(db, task.version.id, task.session.id)
+    if retired:
+        write_dependent_trees(context.vault, task.session.id)
 
 
 def _publish(db: Db, job: Job, task: Task, computed: _Computed | None) -> None:

@@ -1,5 +1,7 @@
 """Runs: a request for an analysis becomes one job per session and step."""
 
+from typing import Any
+
 from sqlalchemy import select
 
 from tmsvault.accounts.access import Caller, may, open_study, permitted_studies, require
@@ -10,9 +12,11 @@ from tmsvault.db.jobs import Job, Run
 from tmsvault.db.studies import Session
 from tmsvault.derivatives.catalog import find_analysis
 from tmsvault.derivatives.defaults import choose_default
+from tmsvault.derivatives.facts import readings_of
 from tmsvault.derivatives.group_tasks import awaits, group_sessions, session_steps
 from tmsvault.derivatives.order import AnalysisOrder
 from tmsvault.derivatives.planner import Planner
+from tmsvault.derivatives.rehearsal import rehearse
 from tmsvault.derivatives.results import may_read, summarise
 from tmsvault.derivatives.selections import freeze_input, selection_of
 from tmsvault.derivatives.session_tasks import has_signals
@@ -27,6 +31,7 @@ from tmsvault.derivatives.versions import (
 from tmsvault.errors import Conflict, Forbidden, Invalid, NotFound
 from tmsvault.jobs.jobs import job_info
 from tmsvault.vault import Vault
+from tmsvault_analysis.declaration import Analysis, given
 from tmsvault_schemas.derivatives import RunDerivative, RunInfo, RunRequest
 from tmsvault_schemas.problems import choices_remedy
 from tmsvault_schemas.vocabulary import UNFINISHED
@@ -35,20 +40,18 @@ from tmsvault_schemas.vocabulary import UNFINISHED
 def start_run(vault: Vault, caller: Caller, *, study: str, request: RunRequest) -> RunInfo:
     """Queue an analysis with its missing prerequisites. What is stored is not computed again."""
     analysis = find_analysis(request.analysis)
-    has_group_step = bool(analysis.across_sessions or analysis.on_measures)
+    _check_scope(analysis, request)
     is_partial = bool(request.participants or request.sessions)
-    if is_partial and (request.cohort or not analysis.per_session):
-        whole = (
-            "A cohort is taken whole" if request.cohort else f"{analysis.name} takes a whole study"
-        )
-        raise Invalid(f"{whole}. Name no participants or sessions.")
-    if request.cohort and not has_group_step:
-        raise Invalid(f"{analysis.name} has no step across sessions. Run it without a cohort.")
     parameters = own_parameters(analysis, request.parameters)
     with vault.read() as db:
         home = open_study(db, caller, "analyse", study)
     order = freeze_input(vault, caller, home.name, (analysis, parameters), request.cohort)
+    needed = given(analysis.prerequisites, parameters) + given(
+        analysis.optional_prerequisites, parameters
+    )
+    readings = {} if is_partial else rehearse(vault, home.id, [analysis.name, *needed])
     with vault.write() as db:
+        readings_of(db).update(readings)
         selection = selection_of(db, order.cohort, order.frozen_id)
         lock_studies(db, home.id, [selection])
         version = resolve_version(db, home.id, analysis.name, request.parameters)
@@ -60,10 +63,22 @@ def start_run(vault: Vault, caller: Caller, *, study: str, request: RunRequest) 
             sessions = _chosen(group_sessions(db, version, selection), request)
             plan_sessions(planner, caller, version, sessions)
             _check_some_fit(planner, version, sessions)
-        if has_group_step and not is_partial:
+        if (analysis.across_sessions or analysis.on_measures) and not is_partial:
             planner.group_job(version, order, selection)
         audit(db, "run.start", user_id=caller.user_id, study_id=home.id, version=version.name)
     return describe_run(vault, caller, run.id)
+
+
+def _check_scope(analysis: Analysis[Any], request: RunRequest) -> None:
+    has_group_step = bool(analysis.across_sessions or analysis.on_measures)
+    is_partial = bool(request.participants or request.sessions)
+    if is_partial and (request.cohort or not analysis.per_session):
+        whole = (
+            "A cohort is taken whole" if request.cohort else f"{analysis.name} takes a whole study"
+        )
+        raise Invalid(f"{whole}. Name no participants or sessions.")
+    if request.cohort and not has_group_step:
+        raise Invalid(f"{analysis.name} has no step across sessions. Run it without a cohort.")
 
 
 def lock_studies(db: Db, home_id: int, selections: list[Selection | None]) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db
@@ -19,10 +19,12 @@ from tmsvault_schemas.derivatives import OverrideInfo
 
 def has_signals(db: Db, version: Version, session: Session) -> bool:
     """Whether a session has one of the signals that a version works on."""
-    columns = {"eeg": Pulse.eeg_recording_id, "emg": Pulse.emg_recording_id}
-    pulses = select(Pulse.id).where(Pulse.revision_id == session.current.id).limit(1)
-    modalities = declaration_of(version)[0].modalities
-    return any(db.scalar(pulses.where(columns[name].is_not(None))) for name in modalities)
+    known, revision_id = db.info.setdefault("modalities", {}), session.current.id
+    if revision_id not in known:
+        counts = select(func.count(Pulse.eeg_recording_id), func.count(Pulse.emg_recording_id))
+        eeg, emg = db.execute(counts.where(Pulse.revision_id == revision_id)).one()
+        known[revision_id] = {"eeg": eeg, "emg": emg}
+    return any(known[revision_id][name] for name in declaration_of(version)[0].modalities)
 
 
 def applies_to(db: Db, version: Version, session: Session) -> bool:
@@ -51,6 +53,9 @@ def session_task(db: Db, version: Version, session: Session) -> Task | None:
 
 def current_result(db: Db, version: Version, session: Session) -> Derivative | None:
     """The result that fits the session's present state, if it has been computed."""
+    earlier = select(Derivative.id).filter_by(version_id=version.id, session_id=session.id)
+    if db.scalar(earlier.limit(1)) is None:
+        return None  # Which spares reading the session for its key.
     return stored_result(db, session_task(db, version, session))
 
 

@@ -18,7 +18,7 @@ from tmsvault.derivatives.publish import make_latest
 from tmsvault.derivatives.selections import measure_names, selection_of
 from tmsvault.derivatives.session_tasks import applies_to, current_result, has_signals
 from tmsvault.derivatives.tasks import Selection, stored_result
-from tmsvault.derivatives.versions import declaration_of, is_declared, lineage_of
+from tmsvault.derivatives.versions import declaration_of, is_declared, lineage_of, required_versions
 from tmsvault_schemas.derivatives import InputInfo
 
 
@@ -46,7 +46,7 @@ def after_session_change(db: Db, sessions: Sequence[Session]) -> Effects:
         if not derivative.stale and not all(_outlasts(db, derivative, one) for one in sessions):
             effects.mark_stale(derivative)
         if derivative.stale:
-            _restore_group(db, derivative, sessions[0], effects)
+            _restore_group(db, derivative, sessions, effects)
     db.flush()
     return effects
 
@@ -80,6 +80,20 @@ def after_new_default(db: Db, former: Version) -> None:
         if is_on_measures and _follows_rows(derivative):
             uses = db.scalar(read.where(DerivativeInput.derivative_id == derivative.id))
             derivative.stale |= uses is not None
+
+
+def retire_stale(db: Db, version_id: int, session_id: int) -> bool:
+    """Stop showing a session's stale result and those that need it. Says if there was one."""
+    shown = select(Derivative).join(Version).where(Derivative.is_latest, Derivative.stale)
+    retired: set[int] = set()
+    for result in db.scalars(
+        shown.where(Derivative.session_id == session_id).order_by(Version.id)
+    ).all():
+        needs = required_versions(db, result.version) if is_declared(db, result.version) else []
+        if result.version_id == version_id or retired & {source.id for source in needs}:
+            result.is_latest = False
+            retired.add(result.version_id)
+    return bool(retired)
 
 
 def _versions_with_results(db: Db, session: Session) -> list[Version]:
@@ -168,13 +182,19 @@ def _measures_outlast(db: Db, derivative: Derivative, result: Derivative) -> boo
     return not (is_read and result.version.is_default) or result.id in selection.source_ids
 
 
-def _restore_group(db: Db, stale: Derivative, session: Session, effects: Effects) -> None:
+def _restore_group(
+    db: Db, stale: Derivative, sessions: Sequence[Session], effects: Effects
+) -> None:
     version = stale.version
-    if _follows_rows(stale) or not is_declared(db, version) or awaits(db, version, session):
+    if _follows_rows(stale) or not is_declared(db, version):
+        return
+    # The whole task is slow to put together, and most changes rule it out at a glance.
+    own = [session for session in sessions if has_signals(db, version, session)]
+    if not own or any(awaits(db, version, session) for session in own):
         return
     task = group_task(db, version, _selection(db, stale))
     fitting = stored_result(db, task)
-    if fitting and task.is_complete and version.study_id == session.participant.study_id:
+    if fitting and task.is_complete and version.study_id == own[0].participant.study_id:
         make_latest(db, fitting)
         effects.restored.append(fitting)
 

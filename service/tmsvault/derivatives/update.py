@@ -7,9 +7,11 @@ from tmsvault.accounts.audit import audit
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db
 from tmsvault.derivatives.arrivals import load_declarations
+from tmsvault.derivatives.facts import readings_of
 from tmsvault.derivatives.group_tasks import awaits, group_sessions
 from tmsvault.derivatives.order import AnalysisOrder
 from tmsvault.derivatives.planner import Planner
+from tmsvault.derivatives.rehearsal import rehearse
 from tmsvault.derivatives.results import readable_results
 from tmsvault.derivatives.runs import describe_run, lock_studies, plan_sessions
 from tmsvault.derivatives.selections import freeze_again, selection_of
@@ -34,7 +36,10 @@ def start_update(
         stale, left_stale = _stale_results(db, caller, home.id, on_measures)
     orders = _orders(vault, caller, stale, left_stale)
     run_ids = []
+    grouped = {version.analysis for version, rows in stale.items() if rows[-1].session_id is None}
+    readings = rehearse(vault, home.id, grouped)
     with vault.write() as db:
+        readings_of(db).update(readings)
         lock_studies(
             db, home.id, [selection_of(db, o.cohort, o.frozen_id) for o in orders.values()]
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from pydantic import ValidationError
 from sqlalchemy import exists, func, select
@@ -16,11 +17,16 @@ from tmsvault_analysis.declaration import Analysis, analysis_names, given, load_
 from tmsvault_schemas.problems import validation_problems
 from tmsvault_schemas.vocabulary import UNFINISHED
 
+# Asked for many times a session, and kept for as long as the row is loaded.
+_DECLARATIONS: WeakKeyDictionary[Version, tuple[Analysis[Any], Any]] = WeakKeyDictionary()
+
 
 def declaration_of(version: Version) -> tuple[Analysis[Any], Any]:
     """A version's analysis, and its parameters as their model."""
-    analysis = load_analysis(version.analysis)
-    return analysis, analysis.parameters.model_validate(version.parameters)
+    if version not in _DECLARATIONS:
+        analysis = load_analysis(version.analysis)
+        _DECLARATIONS[version] = analysis, analysis.parameters.model_validate(version.parameters)
+    return _DECLARATIONS[version]
 
 
 def is_declared(db: Db, version: Version) -> bool:
@@ -36,7 +42,7 @@ def is_declared(db: Db, version: Version) -> bool:
 def is_runnable(db: Db, version: Version) -> bool:
     """Whether this release has the very algorithms of a version and its prerequisites."""
     return is_declared(db, version) and all(
-        load_analysis(step.analysis).algorithm == step.algorithm for step in lineage_of(db, version)
+        declaration_of(step)[0].algorithm == step.algorithm for step in lineage_of(db, version)
     )
 
 

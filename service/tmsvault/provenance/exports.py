@@ -40,7 +40,7 @@ def export_study(
     if unused := sorted(options.model_dump(exclude_defaults=True).keys() - _OPTIONS[kind]):
         raise Invalid(f"The {kind} export does not take {unused[0]}. Leave it out.")
     with vault.read() as db:
-        found = open_study(db, caller, "read", study)
+        found = open_study(db, caller, "manage" if options.anatomy else "read", study)
         if not sessions_of(db, found.id) and kind == "bids":
             raise Invalid(
                 f"{found.name} has no sessions, so it is no BIDS dataset yet. Upload one."

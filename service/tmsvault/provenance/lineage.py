@@ -4,16 +4,16 @@ import re
 
 from sqlalchemy import Select, select
 
-from tmsvault.accounts.access import Caller, open_study, permitted_studies
+from tmsvault.accounts.access import Caller, permitted_studies
 from tmsvault.db.derivatives import Derivative, DerivativeFile, DerivativeInput, Version
 from tmsvault.db.engine import Db
 from tmsvault.db.recordings import Recording
 from tmsvault.db.studies import Participant, Revision, Session, SourceFile
-from tmsvault.derivatives.lookup import find_session
 from tmsvault.derivatives.results import may_read, open_derivative, readable_results
 from tmsvault.derivatives.withdrawal import built_on
 from tmsvault.errors import Invalid, NotFound
 from tmsvault.provenance.graph import Graph, file_id
+from tmsvault.studies.sessions import open_session
 from tmsvault.studies.studies import sessions_of
 from tmsvault.vault import Vault
 from tmsvault_schemas.problems import choices_remedy
@@ -50,7 +50,7 @@ def trace_session(
 ) -> Lineage:
     """A session's files and revisions, and all that was made from it."""
     with vault.read() as db:
-        found = find_session(db, open_study(db, caller, "read", study), participant, session)
+        found = open_session(db, caller, "read", study, participant, session)
         graph = Graph(db, caller)
         focus = _add_session(graph, found)
         _add_descendants(graph, caller, _readers(db, found.revisions))

@@ -71,6 +71,10 @@ def test_one_failing_session_does_not_stop_the_run(client, server, study, tmp_pa
         "rqs-v1 of participant 02",
     ]
     assert all("3 " in job.failure.message for job in failed)
+    assert any("Left out: participant 02" in text for text in run.derivatives[-1].warnings)
+    cleaning = client.reproduce(run.prerequisites[0].id)
+    assert any(file.name.endswith("_epo.fif") for file in cleaning.files)
+    assert cleaning.verdict == "identical"
     source = client.derivative(run.derivatives[0].id).provenance.inputs[0]
     assert source.derivatives == {"preprocess": run.prerequisites[0].id}
     for version in ("preprocess-v1", "rqs-v1"):

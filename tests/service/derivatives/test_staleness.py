@@ -155,6 +155,14 @@ def test_a_result_whose_session_is_corrected_while_it_is_computed_is_stale(lab, 
     assert lab.values(lab.latest("doses", "01")) == {"dose": 72}
 
 
+def test_a_session_that_an_analysis_no_longer_fits_leaves_its_results(analysed):
+    analysed.correct("02", changes={"conditions.M1.intensity": None})
+    assert analysed.update() == ["doses all", "pooled all"]
+    assert [row["participant"] for row in analysed.query("measures", "name=dose")] == ["01"]
+    assert analysed.stale() == []
+    assert not list((analysed.vault.studies / "s/derivatives/doses-v1").rglob("sub-02_*"))
+
+
 def test_an_optional_prerequisite_is_used_where_it_gives_a_result(lab):
     lab.add("01")
     lab.add("02", pulses=2)

@@ -125,6 +125,8 @@ def test_an_export_that_cannot_be_is_refused_before_its_first_byte(lab):
         exported(lab, "prov", anatomy=True)
     with pytest.raises(Forbidden):
         exported(lab, "bids", member(lab.vault, "pc", s="uploader"))
+    with pytest.raises(Forbidden):
+        exported(lab, "bids", member(lab.vault, "ann", s="analyst"), anatomy=True)
 
 
 def test_an_archive_streams_and_breaks_off_at_a_damaged_file(vault, tmp_path):

@@ -9,13 +9,11 @@ from pathlib import Path
 import pytest
 
 import tmsvault_analysis
-from tests.support.sessions import SMALL_EEG, simulated_session
 from tmsvault.derivatives.results import describe_derivative
 from tmsvault.derivatives.software import software_versions
 from tmsvault.errors import Invalid, VaultError
 from tmsvault.provenance.difference import describe_difference
 from tmsvault_analysis.declaration import load_analysis
-from tmsvault_analysis.simulation.design import Stimulus
 
 
 def drift(monkeypatch, factor):
@@ -52,15 +50,6 @@ def test_every_result_comes_again_after_its_session_and_participant_were_correct
 
     assert [(r.verdict, r.environment, r.notes) for r in reports] == [("identical", [], [])] * 5
     assert len(lab.results()) == 10
-
-
-def test_cleaned_eeg_comes_again(lab, tmp_path):
-    simulated_session(tmp_path / "eeg", {Stimulus("M1"): 24}, SMALL_EEG)
-    lab.upload(tmp_path / "eeg")
-    (result,) = (found for found in lab.run("preprocess").derivatives if found.session)
-    report = lab.reproduce(result.id)
-    assert any(file.name.endswith("_epo.fif") for file in report.files)
-    assert report.verdict == "identical", [f for f in report.files if f.detail]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A small analysis that reads intensities, on top of another, with a step across sessions."""
 
 from tmsvault_analysis.declaration import Analysis
+from tmsvault_analysis.errors import NotApplicable
 from tmsvault_schemas.base import Strict
 
 
@@ -10,6 +11,8 @@ class Parameters(Strict):
 
 def per_session(session, parameters, output):
     doses = [dose.percent_mso for dose in session.intensities.test.values()]
+    if None in doses:
+        raise NotApplicable("No intensity is known.")
     output.measure("dose", max(doses), "%")
 
 
