@@ -17,6 +17,7 @@ from tmsvault.maintenance.logs import configure_logs
 from tmsvault.maintenance.opening import own_vault
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
+from tmsvault.web.app import add_web
 from tmsvault.worker.worker import running_worker
 
 
@@ -62,9 +63,9 @@ def _listen(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def _answering(vault: Vault, listener: socket.socket) -> Iterator[None]:
-    config = uvicorn.Config(
-        create_app(vault), log_config=None, access_log=False, timeout_graceful_shutdown=10
-    )
+    app = create_app(vault)
+    add_web(app)
+    config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=10)
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="api")
     thread.start()
