@@ -3,9 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from tmsvault_schemas.provenance import Lineage, LineageNode
-
 from tmsvault.web.rendering import link, session_link
+from tmsvault_schemas.provenance import Lineage, LineageNode
 
 BOX_WIDTH, BOX_HEIGHT = 190, 46
 _COLUMN, _ROW = 226, 56

@@ -2,7 +2,6 @@
 
 from fastapi import Response
 from fastapi.responses import FileResponse
-from tmsvault_schemas.provenance import ReproductionRequest
 
 from tmsvault.api.dependencies import RowId
 from tmsvault.derivatives import results
@@ -19,6 +18,7 @@ from tmsvault.web.rendering import link
 from tmsvault.web.security import FILE_POLICY
 from tmsvault_schemas.cleaning import DECISIONS_FILE
 from tmsvault_schemas.derivatives import DerivativeFilter, DerivativeInfo, DerivativeSummary
+from tmsvault_schemas.provenance import ReproductionRequest
 
 router = page_router()
 _SHOWN_AS = {"svg": "image/svg+xml", "html": "text/html; charset=utf-8"}

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Response
 from fastapi.responses import FileResponse
-from tmsvault_schemas.corrections import Correction
 
 from tmsvault.api.dependencies import RowId
 from tmsvault.corrections.corrections import describe_correction, start_correction
@@ -19,6 +18,7 @@ from tmsvault.web.coil_map import coil_maps
 from tmsvault.web.page import TheVisit, Visit, page_router
 from tmsvault.web.pages.studies import default_results
 from tmsvault.web.rendering import link
+from tmsvault_schemas.corrections import Correction
 
 router = page_router()
 At = Annotated[SessionAddress, Depends()]

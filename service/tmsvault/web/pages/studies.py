@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from fastapi import Response
 from fastapi.responses import StreamingResponse
-from tmsvault_schemas.provenance import ExportKind, ExportOptions
 
 from tmsvault.accounts.members import allowed_actions
 from tmsvault.accounts.users import identify_caller
@@ -17,6 +16,7 @@ from tmsvault.web.page import TheVisit, Visit, page_router
 from tmsvault.web.rendering import link
 from tmsvault.web.study_grid import study_grid
 from tmsvault_schemas.derivatives import DerivativeFilter, DerivativeSummary
+from tmsvault_schemas.provenance import ExportKind, ExportOptions
 from tmsvault_schemas.studies import NewStudy
 
 router = page_router()
