@@ -13,7 +13,7 @@ from tmsvault_schemas.parameters.compare import CompareParameters
 from tmsvault_schemas.problems import choices_remedy
 
 STRATUM = {"stratum": Column("What these rows have in common, where values were compared apart")}
-_OF_MEASURE = ("reference_condition", "muscle", "side", "region", "qualifier", "unit")
+_OF_MEASURE = ("reference_condition", "muscle", "side", "region", "qualifier")
 _OF_OCCASION = ("timepoint", "intervention", "state")
 _TIME_WORDS = {"baseline": 0, "before": 1, "pre": 1, "during": 2}
 
@@ -119,7 +119,7 @@ def _strata(rows: pd.DataFrame, factors: Sequence[str]) -> list[str]:
         kept = [name for name in dict.fromkeys(within) if name in rows]
         return any(own[column].nunique(dropna=False) > 1 for _, own in split(rows, kept))
 
-    strata = [column for column in stimulation if differs(column, [])]
+    strata = [column for column in [*stimulation, "unit"] if differs(column, [])]
     # What only follows from the condition, as its interval does, tells no values apart.
     same = ["condition", *(factor for factor in factors if factor in _OF_MEASURE)]
     strata += [column for column in _OF_MEASURE if differs(column, same)]

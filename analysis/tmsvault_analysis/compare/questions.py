@@ -1,6 +1,6 @@
 """The one-factor tests that a design of time courses gives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +74,13 @@ def questions_of(cells: Cells) -> Iterator[Question]:
                     yield Question(
                         f"{factor} × {group}", _joined(cells.stratum, at), changes, False
                     )
+
+
+def untested(strata: Sequence[Cells]) -> Iterator[Question]:
+    """Courses that have nothing to be compared with, and can still be drawn."""
+    for cells in strata:
+        if len(rows := cells.table.dropna(subset="value")):
+            yield Question("mean", cells.stratum, rows.assign(level="all"), False)
 
 
 def _changes(rows: pd.DataFrame, factor: str, order: list[str], group: str) -> pd.DataFrame:

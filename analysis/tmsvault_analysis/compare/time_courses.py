@@ -9,7 +9,7 @@ from tmsvault_analysis.compare.averages import common_signals
 from tmsvault_analysis.compare.cells import Cells, arrange, report_missing
 from tmsvault_analysis.compare.course_figures import add_courses
 from tmsvault_analysis.compare.methods import time_course_methods
-from tmsvault_analysis.compare.questions import QUESTION_COLUMNS, Question, questions_of
+from tmsvault_analysis.compare.questions import QUESTION_COLUMNS, Question, questions_of, untested
 from tmsvault_analysis.compare.scalp import report_clusters
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
@@ -60,7 +60,8 @@ def report_time_courses(
     tests = {signal: _tests(own, parameters, report) for signal, own in strata.items()}
     _report_tests(tests, signals.times_ms, parameters, report)
     for signal, own in tests.items():
-        add_courses(report, signal, own, signals.times_ms, parameters.alpha)
+        drawn = own or [(question, None) for question in untested(strata[signal])]
+        add_courses(report, signal, drawn, signals.times_ms, parameters.alpha)
     questions = [question for question, test in tests["gmfp"] if test]
     if questions and parameters.cluster_windows_ms:
         names = {question.name for question in questions}

@@ -35,7 +35,7 @@ def exceeds_sham(
 def _score(gram: Floats, members: Bools, n_samples: int, intercept: bool) -> Floats:
     """The leave-one-out RQS of each row's members, from the trials' inner products alone."""
     own = np.diag(gram)
-    with_sum = members @ gram
+    with_sum = members.astype(float) @ gram
     sum_squared = np.sum(with_sum * members, axis=1, keepdims=True)
     others_squared = np.where(members, sum_squared - 2 * with_sum + own, np.inf)
     cosines = (with_sum - own) / np.sqrt(own * others_squared)

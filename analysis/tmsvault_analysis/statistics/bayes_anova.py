@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize, stats
+from scipy import optimize, stats
 from scipy.special import logsumexp
 
 from tmsvault_analysis.errors import AnalysisError
@@ -27,6 +27,8 @@ INCLUSION_COLUMNS = {
 }
 _MAX_FACTORS, _MAX_COLUMNS = 3, 800
 _DRAWS, _PROPOSAL_DF = 512, 5
+# Beyond this the integrand is nil, and its matrix is singular to rounding.
+_LOG_G_LIMIT = 22.0
 
 Model = frozenset[Term]
 
@@ -108,17 +110,18 @@ class _Integrand:
         projections = design.T @ centred / np.linalg.norm(centred)
         return cls(design.T @ design, projections, owners, scales, len(values))
 
-    def log_value(self, log_g: Floats) -> float:
-        if np.abs(log_g).max() > 22:
-            return -np.inf
-        precision = self.gram + np.diag(np.exp(-log_g)[self.owners])
-        root = linalg.cholesky(precision, lower=True, check_finite=False)
-        explained = linalg.solve_triangular(root, self.projections, lower=True, check_finite=False)
-        unexplained = max(1 - explained @ explained, 1e-300)
-        fit = -(self.n_values - 1) / 2 * np.log(unexplained)
-        complexity = np.log(np.diag(root)).sum() + log_g[self.owners].sum() / 2
+    def log_values(self, log_g: Floats) -> Floats:
+        """At each row. The last pivot of the bordered matrix is what is left unexplained."""
+        log_g, size = np.clip(log_g, -_LOG_G_LIMIT, _LOG_G_LIMIT), len(self.gram)
+        border = self.projections[:, None]
+        bordered = np.block([[self.gram, border], [border.T, 1 + 1e-12]])
+        matrices = np.tile(bordered, (len(log_g), 1, 1))
+        matrices[:, range(size), range(size)] += np.exp(-log_g)[:, self.owners]
+        pivots = np.log(np.diagonal(np.linalg.cholesky(matrices), axis1=1, axis2=2))
+        fit = -(self.n_values - 1) * pivots[:, -1]
+        complexity = pivots[:, :-1].sum(axis=1) + log_g[:, self.owners].sum(axis=1) / 2
         prior = np.log(self.scales**2 / (2 * np.pi)) - log_g - self.scales**2 * np.exp(-log_g)
-        return float(fit - complexity + prior.sum() / 2)
+        return np.asarray(fit - complexity + prior.sum(axis=1) / 2)
 
     def gradient(self, log_g: Floats) -> Floats:
         inverse_g = np.exp(-log_g)
@@ -133,7 +136,7 @@ class _Integrand:
         """Draws come from a t distribution at the mode, by a fixed Sobol sequence."""
         size = len(self.scales)
         mode = optimize.minimize(
-            lambda log_g: (-self.log_value(log_g), -self.gradient(log_g)),
+            lambda log_g: (-self.log_values(log_g[None])[0], -self.gradient(log_g)),
             np.log(self.scales**2),
             jac=True,
             bounds=[(-15, 18)] * size,
@@ -144,5 +147,7 @@ class _Integrand:
         uniform = stats.qmc.Sobol(size, rng=0).random(_DRAWS)
         draws = stats.t.ppf(uniform, _PROPOSAL_DF)
         proposal = stats.t.logpdf(draws, _PROPOSAL_DF).sum(axis=1) - np.log(widths).sum()
-        values = [self.log_value(mode + axes @ (widths * draw)) for draw in draws]
-        return float(logsumexp(values - proposal) - np.log(_DRAWS))
+        points = mode + (widths * draws) @ axes.T
+        values = np.concatenate([self.log_values(batch) for batch in np.split(points, 32)])
+        within = np.abs(points).max(axis=1) < _LOG_G_LIMIT
+        return float(logsumexp((values - proposal)[within]) - np.log(_DRAWS))

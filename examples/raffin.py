@@ -1,0 +1,39 @@
+"""Input-output curves and excitability thresholds by RQS, after Raffin et al. (2020).
+
+The data are simulated. For your own, make ``people`` from cleaned ``mne.Epochs``, and describe each
+condition as in ``{"target": "M1", "hemisphere": "right", "percent_rmt": 80}``.
+
+    python examples/raffin.py results/raffin
+"""
+
+import argparse
+
+from tmsvault_analysis import analyse_group_rqs, analyse_rqs
+from tmsvault_analysis.simulation.cleaned_trials import People
+from tmsvault_analysis.simulation.input_output_study import InputOutputStudy
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", help="where the tables, figures and methods go")
+    parser.add_argument("--people", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=80)
+    arguments = parser.parse_args()
+
+    study = InputOutputStudy(n_trials=arguments.trials)
+    people = People(study.record, arguments.people)
+
+    group = analyse_group_rqs(people, study.conditions)
+    group.save(f"{arguments.folder}/group")
+    person = analyse_rqs(people["01"], study.conditions)
+    person.save(f"{arguments.folder}/person-01")
+
+    print(f"Simulated: half of the largest TEP at {study.midpoints} %rMT.")
+    for title, report in (("The group", group), ("Person 01", person)):
+        print(f"\n{title}", *report.warnings, sep="\n")
+        if "thresholds" in report.tables:
+            print(report.tables["thresholds"].to_string(index=False, na_rep="-"))
+
+
+if __name__ == "__main__":
+    main()
