@@ -155,6 +155,8 @@ def _share_doses(revision: Revision, findings: Findings) -> None:
                 f"conditions.{condition.name}: a table's intensities replace the "
                 f"{condition.percent_mso:g} %MSO that is given here."
             )
+        if len(own) > 1 and Dose() in own:
+            findings.warnings.append(f"conditions.{condition.name}: some pulses have no intensity.")
         shared.give_to(condition)
     if unused := [row.name for row in revision.conditions if row not in doses]:
         findings.warnings.append(f"No pulse has these conditions: {', '.join(unused)}.")

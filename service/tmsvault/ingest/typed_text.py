@@ -1,5 +1,6 @@
 """A manifest or protocol as an editor, a mail or a word processor left it."""
 
+import unicodedata
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
@@ -17,7 +18,7 @@ _OPENING_QUOTES, _CLOSING_QUOTES = "“„‘«", "”“’»"
 
 def read_typed(content: bytes, model: type[BaseModel], *, max_nesting: int) -> Any:
     """Plain content, in which the model's keys are spelled as the model spells them."""
-    text = decode_saved(content, []).translate(_SPACES)
+    text = unicodedata.normalize("NFC", decode_saved(content, [])).translate(_SPACES)
     return _tidied(parse_document(text, max_nesting=max_nesting), model)
 
 

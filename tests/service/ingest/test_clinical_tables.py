@@ -106,3 +106,11 @@ def test_a_table_that_contradicts_or_cannot_be_read_names_the_cause(add, store):
     ]:
         with pytest.raises((Conflict, Invalid), match=cause):
             add(kind, text)
+
+
+def test_letter_case_splits_neither_a_group_nor_a_score(tree, add):
+    add("participants", "id,group\na,control\nb,CONTROL\n")
+    add("scores", "id,HDRS\na,2.4e1\n")
+    add("scores", "id,hdrs\nb,7\n")
+    assert list(pd.read_csv(tree / "participants.tsv", sep="\t").group) == ["control"] * 2
+    assert list(pd.read_csv(tree / "phenotype" / "scores.tsv", sep="\t").HDRS) == [24, 7]

@@ -91,6 +91,7 @@ recordings:
         CLEAN.replace(" ", "\xa0").encode(),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         CLEAN.encode("cp1252"),
+        CLEAN.replace("ü", "u\u0308").encode(),
         CLEAN.replace('"01"', "“01”").encode(),
         CLEAN.replace("120", "120%")
         .replace("55.5", "55,5 %")

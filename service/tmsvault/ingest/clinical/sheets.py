@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from tmsvault.formats.errors import FormatError
+from tmsvault.formats.tables.numbers import is_number
 from tmsvault.formats.tables.table import Table
 from tmsvault.ingest.findings import Findings
 from tmsvault_schemas.base import Label
@@ -95,8 +96,8 @@ def score_sheet(table: Table) -> Sheet:
 
 
 def _has_numbers(table: Table, column: str) -> bool:
-    """Whether any cell starts like a number. One such column must then be all numbers."""
-    return any(re.fullmatch(r"[-+−]?[\d.,]+ ?%?", cell or "") for cell in table.texts(column))
+    """Whether any cell is a number. Such a column must then be all numbers."""
+    return any(is_number((cell or "").removesuffix("%")) for cell in table.texts(column))
 
 
 def _texts(table: Table, column: str) -> list[str | None]:

@@ -28,6 +28,8 @@ from tmsvault.vault import Vault
 from tmsvault_schemas.labels import bids_label
 from tmsvault_schemas.sessions import TableKind, TableReceipt
 
+_LABELS = ("group", "diagnosis")
+
 
 def add_table(
     vault: Vault,
@@ -113,6 +115,13 @@ class _Merge:
         )
         self.participants = {row.folder_key: row for row in db.scalars(rows)}
         self.stored_keys = list(self.participants)
+        # "Control" beside "control" would split a group in two, and so for a score's name.
+        self.spellings: dict[tuple[str, str], str] = {}
+        for row in self.participants.values():
+            for fact in _LABELS:
+                self._spelled(fact, getattr(row, fact) or "")
+            for score in row.table_scores:
+                self._spelled("score", score.name)
         self.conflicts = Findings("the table")
         self.changed: set[Participant] = set()
         self.new: list[str] = []
@@ -130,7 +139,10 @@ class _Merge:
 
     def facts(self, participant: Participant, entry: Entry) -> None:
         for fact, value in entry.values.items():
-            if self._accepts(participant, entry, fact, getattr(participant, fact)):
+            value = self._spelled(fact, value) if fact in _LABELS else value
+            if self._accepts(
+                participant, f"line {entry.line}, {fact}", getattr(participant, fact), value
+            ):
                 setattr(participant, fact, value)
 
     def scores(self, participant: Participant, entry: Entry) -> None:
@@ -149,10 +161,17 @@ class _Merge:
                 )
                 remedy = "Correct the table, or the session with `tmsvault correct`."
                 self.conflicts.refuse(f"line {entry.line}, {name}", message, remedy)
-            elif self._accepts(participant, entry, name, row.value if row else None):
+            elif self._accepts(
+                participant, f"line {entry.line}, {name}", row.value if row else None, value
+            ):
                 if row is None:
-                    participant.table_scores.append(row := TableScore(session_key=key, name=name))
+                    row = TableScore(session_key=key, name=self._spelled("score", name))
+                    participant.table_scores.append(row)
                 row.value = value
+
+    def _spelled(self, kind: str, text: str) -> str:
+        """A word in the letter case in which the study first had it."""
+        return self.spellings.setdefault((kind, text.casefold()), text)
 
     def _participant(self, entry: Entry) -> Participant:
         key = _key(entry.participant)
@@ -169,15 +188,14 @@ class _Merge:
         remedy = "Format the column as text, so that the spreadsheet keeps leading zeros."
         self.conflicts.refuse(f"line {entry.line}", message, remedy)
 
-    def _accepts(self, participant: Participant, entry: Entry, name: str, stored: object) -> bool:
+    def _accepts(self, participant: Participant, place: str, stored: object, value: object) -> bool:
         """Whether a value is news that may be stored."""
-        value = entry.values[name]
         if stored == value:
             return False
         if stored is not None and not self.replace:
             message = f'It is "{value}" here, and "{stored}" in the study.'
             remedy = "Correct the table; or, as an owner, send it with --replace."
-            self.conflicts.refuse(f"line {entry.line}, {name}", message, remedy)
+            self.conflicts.refuse(place, message, remedy)
             return False
         self.added, self.replaced = (
             self.added + (stored is None),

@@ -54,6 +54,8 @@ def read_rows(intake: Intake, entry: Recording, field: str, label: str) -> list[
         columns = _columns(table, declared, entry)
         if entry.pulses.source == "table":
             table = _pulse_rows(table, columns, entry)
+        if not table.rows:
+            raise FormatError("It has no rows.", "Give each pulse a row.")
         intake.note(label, [*table.notes, f"it gives {', '.join(columns)}."])
         return _rows(table, columns, _conditions(intake, entry))
     return None
