@@ -102,6 +102,14 @@ def recovery():
         best = sweep.query("region == 'local' and best")
         print(best[["signal", "reversed_until_ms", "next_interval_ms", "p_family"]].to_string())
         print(report.tables["desc-control_tests"].to_string(), *report.warnings, sep="\n")
+        for rule in ("singular-values", "variance"):
+            curves = analyse_mep_tep(ratios, teps, controls=controls, suppression=rule).tables[
+                "curves"
+            ]
+            sizes_uv = curves.groupby(["signal", "isi_ms"]).tep_uv.mean().groupby("signal").std()
+            print(
+                f"Suppression by {rule} leaves {sizes_uv.suppressed / sizes_uv.tep:.0%} of the TEP."
+            )
 
 
 if __name__ == "__main__":

@@ -1,22 +1,18 @@
 """A figure of equal panels."""
 
-import math
 import textwrap
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmsvault_analysis.figures import new_figure
+from tmsvault_analysis.panels import panel_grid
 
 
 def panels(
     count: int, columns: int = 3, size_in: tuple[float, float] = (3.4, 2.6)
 ) -> tuple[Figure, list[Axes]]:
-    """Rows are filled from the left."""
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    figure = new_figure(size_in[0] * columns, size_in[1] * rows)
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    """With no margin: each of these figures keeps its legend by its panels."""
+    return panel_grid(count, size_in, columns=columns, margin_in=0)
 
 
 def set_title(axes: Axes, *lines: str, width: int = 44) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from tmsvault_analysis.emg.channels import Trial
 from tmsvault_analysis.emg.panels import panels, set_title
@@ -63,8 +63,8 @@ def _draw_amplitudes(axes: Axes, rows: pd.DataFrame, parameters: MepParameters) 
     )
     for label, chosen, marker, colour in kinds:
         points = rows[chosen]
-        style = {"color": colour, "markersize": 3, "label": f"{label} ({len(points)})"}
-        axes.plot(points.pulse, points.amplitude_uv, marker, **style)
+        counted = f"{label} ({len(points)})"
+        axes.plot(points.pulse, points.amplitude_uv, marker, color=colour, ms=3, label=counted)
     axes.axhline(parameters.present_uv, color=GREY, linestyle=":", linewidth=0.8)
     axes.set(xlabel="Pulse", ylabel="Peak to peak (µV)")
     axes.set_ylim(bottom=0)
@@ -120,6 +120,7 @@ def interval_figure(ratios: pd.DataFrame) -> Figure:
         axes.axhline(100, color=GREY, linestyle=":", linewidth=0.8)
         if points.isi_ms.max() > 20 * points.isi_ms.min():
             axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(NullFormatter())
         axes.margins(0.1)

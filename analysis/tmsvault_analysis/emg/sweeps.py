@@ -52,7 +52,9 @@ class Sweep:
     @property
     def times_ms(self) -> Floats:
         """The time of each sample."""
-        return (np.arange(len(self.values_uv)) - self.zero) * (1000 / self.rate_hz)
+        return (np.arange(len(self.values_uv), dtype=np.float64) - self.zero) * (
+            1000 / self.rate_hz
+        )
 
     @property
     def baseline_ms(self) -> float:
@@ -84,7 +86,7 @@ class Channel:
 
 def cut_sweeps(session: SessionInput, before_ms: float, after_ms: float) -> list[Channel]:
     """From ``before_ms`` ahead of each delivery's first pulse to ``after_ms`` past time zero."""
-    channels = []
+    channels: list[Channel] = []
     for recording in session.recordings:
         facts = recording.facts
         found = {

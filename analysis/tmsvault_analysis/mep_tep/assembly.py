@@ -15,6 +15,7 @@ from tmsvault_analysis.mep_tep.series import (
     Series,
     Signal,
     SignalName,
+    TooLittle,
     ratio_table,
 )
 from tmsvault_analysis.mep_tep.shape_similarity import Floats
@@ -24,13 +25,14 @@ from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 _SHOWN_MS = (-50.0, 300.0)
 
 
-class TooLittle(AnalysisError):
-    """A series has too few intervals or channels. Other series may still be tested."""
-
-
 def assemble(series: Series, parameters: MepTepParameters, report: Report) -> list[Signal]:
     """The TEP, then as far as there are controls, the control and the suppressed TEP."""
     first_ms = max(parameters.min_isi_ms, *(p.filled_until_ms for p in series.participants))
+    if any(parameters.min_isi_ms <= ms < first_ms for ms in ratio_table(series).columns):
+        report.warn(
+            f"{series.name}: intervals under {first_ms:g} ms are left out, as the cleaned EEG is "
+            "interpolated there."
+        )
     ratios = _complete_ratios(series, first_ms, report)
     people = [person for person in series.participants if person.name in ratios.index]
     suppressed, removed = _suppressed(people, parameters, report)
@@ -149,4 +151,4 @@ def _resampled(evoked: mne.Evoked, channels: list[str], times_ms: Floats) -> Flo
     values = np.array([np.interp(times_ms, own_ms, rows[name.casefold()]) for name in channels])
     if not np.isfinite(values).all():
         raise AnalysisError("An EEG response has missing values. Interpolate them first.")
-    return 1e6 * values
+    return np.asarray(1e6 * values)

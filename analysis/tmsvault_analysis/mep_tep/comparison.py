@@ -4,13 +4,13 @@ import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mep_tep import plots, scalp_plots
-from tmsvault_analysis.mep_tep.assembly import TooLittle, assemble
+from tmsvault_analysis.mep_tep.assembly import assemble
 from tmsvault_analysis.mep_tep.columns import TABLES
 from tmsvault_analysis.mep_tep.correlations import LEAST_PEOPLE
 from tmsvault_analysis.mep_tep.findings import Findings, report_measures
 from tmsvault_analysis.mep_tep.methods import mep_tep_methods
 from tmsvault_analysis.mep_tep.regions import LOCAL
-from tmsvault_analysis.mep_tep.series import SIGNAL_TITLES, Series, Signal
+from tmsvault_analysis.mep_tep.series import SIGNAL_TITLES, Series, Signal, TooLittle
 from tmsvault_analysis.mep_tep.shape_similarity import interval_orders
 from tmsvault_analysis.mep_tep.shape_tests import run_shape_tests
 from tmsvault_analysis.report import Report

@@ -9,6 +9,7 @@ from scipy import stats
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import Signal
 from tmsvault_analysis.mep_tep.shape_similarity import Floats
+from tmsvault_analysis.statistics.multiplicity import corrected
 
 LEAST_PEOPLE = 4
 _MOST_FOR_EXACT = 7
@@ -16,12 +17,9 @@ _MOST_FOR_EXACT = 7
 
 def with_fdr(table: pd.DataFrame, by: list[str], name: str = "p_fdr") -> pd.DataFrame:
     """Add Benjamini and Hochberg's correction of ``p`` within groups. A missing p is no test."""
-    corrected = pd.Series(np.nan, table.index)
-    tested = table.dropna(subset="p")
-    for _, rows in tested.groupby(by) if by else [(None, tested)]:
-        if len(rows):
-            corrected[rows.index] = stats.false_discovery_control(rows.p)
-    return table.assign(**{name: corrected})
+    if not by:
+        return table.assign(**{name: corrected(table.p, "fdr_bh")})
+    return table.assign(**{name: table.groupby(by).p.transform(corrected, "fdr_bh")})
 
 
 def interval_tests(ratios: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from tmsvault_analysis.electrodes import NAMED_SETS, as_recorded, named_set
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mep_tep.clusters import cluster_channels
-from tmsvault_analysis.mep_tep.series import Series, Signal
+from tmsvault_analysis.mep_tep.series import Series, Signal, TooLittle
 from tmsvault_analysis.report import Report
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 
@@ -46,7 +46,7 @@ def _local(signal: Signal, series: Series, parameters: MepTepParameters) -> list
     if parameters.electrodes:
         return as_recorded(parameters.electrodes, signal.channels)
     if series.hemisphere not in ("left", "right"):
-        raise AnalysisError(
+        raise TooLittle(
             f"{series.name}: it is not known which M1 got the test pulse. Give the condition a "
             "hemisphere, or set electrodes."
         )

@@ -56,13 +56,14 @@ def regions_figure(result: ShapeTests, layout: Layout, until_ms: float) -> Figur
     signal = result.signal
     areas = signal.regions | signal.clusters
     tests = result.regions[result.regions.polarity == "reversed"].set_index("region")
+    x, y = np.array(list(layout.values())).T
     n_rows = -(-len(areas) // 2)
     figure = new_figure(11, 2.1 * n_rows)
     grid = figure.add_gridspec(n_rows, 4, width_ratios=[1, 2.6, 1, 2.6])
     for index, (name, electrodes) in enumerate(areas.items()):
         head, axes = figure.add_subplot(grid[2 * index]), figure.add_subplot(grid[2 * index + 1])
         colours = [COLOURS[0] if channel in electrodes else "#d0d0d0" for channel in layout]
-        head.scatter(*np.array(list(layout.values())).T, 14, colours)
+        head.scatter(x, y, 14, colours)
         _draw_head(head)
         draw_overlay(axes, signal, electrodes, until_ms)
         test = tests.loc[name]

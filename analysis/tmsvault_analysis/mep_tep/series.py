@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from tmsvault_analysis.emg.sweeps import Muscle
+from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mep_tep.shape_similarity import Floats
 
 SignalName = Literal["tep", "control", "suppressed"]
 SIGNAL_TITLES = {"tep": "TEP", "control": "Control", "suppressed": "TEP, sensory part suppressed"}
 LEAST_INTERVALS = 3
+
+
+class TooLittle(AnalysisError):
+    """A series lacks what it needs. Other series may still be tested."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def best_scale(meps: Floats, teps: Floats) -> Floats:
     weights = np.cumsum(np.take_along_axis(np.abs(teps), order, axis=-1), axis=-1)
     middle = np.argmax(weights >= weights[..., -1:] / 2, axis=-1, keepdims=True)
     scale = np.take_along_axis(ratios, np.take_along_axis(order, middle, axis=-1), axis=-1)
-    return np.maximum(scale[..., 0], 0)
+    return np.asarray(np.maximum(scale[..., 0], 0))
 
 
 def shape_similarity(meps: Floats, teps: Floats) -> Floats:
