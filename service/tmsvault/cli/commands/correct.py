@@ -102,13 +102,13 @@ def history(
 
 
 def _text_of(path: Path) -> str:
-    content = path.read_bytes()
+    from tmsvault.formats.errors import FormatError
+    from tmsvault.formats.text import decode
+
     try:
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        raise Invalid(f"{path} is not UTF-8 text. Save it as that.") from None
+        return decode(path.read_bytes())
+    except FormatError as error:
+        raise Invalid("The manifest cannot be read.", [error.as_problem(path.name)]) from None
 
 
 def _print_report(report: CorrectionReport) -> None:
