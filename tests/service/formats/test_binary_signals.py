@@ -119,6 +119,14 @@ def test_edf_events_after_a_gap_land_on_their_samples(tmp_path):
     assert "1 of its annotations" in signal.notes[0]
 
 
+def test_edf_labels_become_electrode_names(tmp_path):
+    path = vendor.write_edf(tmp_path / "a.edf")
+    content = path.read_bytes().replace(b"C3        ", b"EEG C3-Ref")
+    path.write_bytes(content.replace(b"C4     ", b"EMG FDI"))
+    found = [(channel.name, channel.type) for channel in read_signal(path).channels]
+    assert found == [("C3", "eeg"), ("Cz", None), ("EMG FDI", "emg")]
+
+
 def test_edf_without_a_unit_is_not_taken_for_volts(tmp_path):
     path = vendor.write_edf(tmp_path / "a.edf", unit="")
     with pytest.raises(FormatError, match="names no unit"):

@@ -7,7 +7,7 @@ ignores the gaps of EDF+D, and edfio holds or maps the whole file.
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from tmsvault.formats.signals.signal import Marker, Samples, Signal, SignalChann
 from tmsvault.formats.signals.units import NO_UNIT, declared_type, in_volts
 
 _ANNOTATION = re.compile(rb"([+-][0-9]{1,12}(?:\.[0-9]*)?)(?:\x15[0-9.]*)?\x14([^\0]*)")
+_ELECTRODE = re.compile(r"EEG +(\w+)(?:-ref)?", re.IGNORECASE)
 # BioSemi keeps the amplifier's own state above the 16 trigger lines.
 _TRIGGER_LINES = 0xFFFF
 
@@ -99,7 +100,7 @@ def read(path: Path, options: ReadOptions) -> Signal:
         format="bdf" if header.sample_bytes == 3 else "edf",
         files=[path],
         sampling_rate_hz=rate_hz,
-        channels=channels,
+        channels=_electrode_names(channels, options, notes),
         n_samples=records.count * per_record,
         read=lambda start, stop: records.read(chosen, start, stop) * factors,
         markers=markers,
@@ -127,6 +128,22 @@ def _described(channel: EdfChannel, records: _Records) -> SignalChannel:
     word, _, rest = channel.label.partition(" ")
     unit = NO_UNIT if channel.gain is None else channel.unit
     return SignalChannel(channel.label, unit, declared_type(word) if rest else None)
+
+
+def _electrode_names(
+    channels: list[SignalChannel], options: ReadOptions, notes: list[str]
+) -> list[SignalChannel]:
+    """Analyses know an electrode as Cz, where EDF+ writes EEG Cz or EEG Cz-Ref."""
+    renamed = [
+        replace(channel, name=match[1])
+        if (match := _ELECTRODE.fullmatch(channel.name)) and channel.name not in options.channels
+        else channel
+        for channel in channels
+    ]
+    if renamed == channels or len({channel.name for channel in renamed}) < len(channels):
+        return channels
+    notes.append('Its EEG channels are named without "EEG" and "-Ref".')
+    return renamed
 
 
 def _annotations(records: _Records) -> tuple[list[float], list[tuple[float, str]]]:
