@@ -175,7 +175,7 @@ def test_one_of_two_xdf_streams_must_be_named(tmp_path):
     path = vendor.write_xdf(tmp_path / "a.xdf", names=("eeg", "emg"))
     with pytest.raises(FormatError, match="It has: eeg, emg"):
         read_signal(path)
-    assert "left out: eeg" in read_signal(path, ReadOptions(stream="EMG")).notes[0]
+    assert "One of its 2 sampled streams" in read_signal(path, ReadOptions(stream="EMG")).notes[0]
 
 
 def test_fif_gives_types_positions_and_joins(tmp_path):

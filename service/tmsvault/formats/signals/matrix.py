@@ -59,7 +59,7 @@ def from_variables(variables: Struct, options: ReadOptions) -> Loaded:
     if len(chosen) > 1 or chosen[0] not in arrays:
         message = f"It is not clear which matrix holds the sweeps. It has: {', '.join(matrices)}."
         raise needs_option(message, "variable", "one of them", matrices)
-    notes = [] if options.variable else [f'Its sweeps are taken from "{chosen[0]}".']
+    notes = [] if options.variable else ["Its sweeps are taken from its only matrix."]
     return _as_sweeps({_channel_name(options): arrays[chosen[0]]}, options, notes)
 
 

@@ -127,8 +127,9 @@ def _choose(streams: list[Any], options: ReadOptions, notes: list[str]) -> Any:
     if len(fitting) != 1:
         message = f"It is not clear which stream to read. It has: {', '.join(labels)}."
         raise needs_option(message, "stream", "one of them", labels)
-    if others := [label for label in labels if label not in fitting]:
-        notes.append(f"These streams are left out: {', '.join(others)}.")
+    # Notes reach the receipt, and a stream may be named after a person.
+    if len(streams) > 1:
+        notes.append(f"One of its {len(streams)} sampled streams is read; the rest are left out.")
     return next(iter(fitting.values()))
 
 
