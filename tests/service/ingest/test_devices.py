@@ -260,3 +260,16 @@ def test_a_planned_pose_comes_from_a_file_of_targets(tmp_path, real_data):
     targets = {"M1": {"file": "plan.xml", "name": first.get("description")}}
     (target,) = plan_folder(emg_session(tmp_path, manifest={"targets": targets})).revision.targets
     assert (target.space, [target.x_mm, target.y_mm, target.z_mm]) == ("RAS", position)
+
+
+def test_a_brainsight_sample_without_a_sweep_shifts_no_pose(tmp_path):
+    columns = ["# Sample Name", "Loc. X", "Loc. Y", "Loc. Z", "Date", "Time"]
+    rows = [[*columns, "EMG Start", "EMG End", "EMG Res.", "EMG Data 1"]]
+    for index in range(4):
+        sweep = "(null)" if index == 1 else ";".join(["1", "2"] * 50)
+        when = ["2026-01-05", f"10:00:{10 + 5 * index}.000"]
+        rows.append([f"Sample {index}", str(index), "0", "90", *when, "-20", "80", "1", sweep])
+    header = "# Version: 12\n# Coordinate system: MNI\n# Created by: Brainsight 2.4.10\n"
+    (tmp_path / "a.txt").write_text(header + "\n".join(map("\t".join, rows)) + "\n")
+    write_manifest(tmp_path, {"file": "a.txt", "emg": {"EMG 1": {"muscle": "FDI"}}})
+    assert [pulse.pose.x_mm for pulse in plan_folder(tmp_path).revision.pulses] == [0, 2, 3]

@@ -87,3 +87,11 @@ def test_errors_from_the_target_are_those_that_brainsight_computed(folder, real_
         pose.target_twist_deg,
     )
     assert errors == pytest.approx((5.568, 1.348, 4.702, 3.474), abs=0.06)
+
+
+@pytest.mark.parametrize("name", ["ID01", "ID02", "ID04", "ID05"])
+def test_responses_without_artifacts_are_not_taken_for_pulses(folder, real_data, name):
+    shutil.copyfile(real_data / f"emg/mepfeatx/data/{name}.mat", folder / "a.mat")
+    options = {"sampling_rate_hz": 3000, "unit": "uV", "pre_pulse_ms": 50, "variable": "meps"}
+    write_manifest(folder, {"file": "a.mat", "emg": MUSCLE, "pulses": "artifact", **options})
+    assert "No pulse artifact" in refusals(folder)["recordings[0].pulses"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from tmsvault.db.recordings import CoilPose, Pulse
 from tmsvault.formats.navigation.poses import Pose, PoseList
+from tmsvault.formats.signals.signal import Signal
 from tmsvault.ingest.doses import MSO_TOLERANCE, dose_of_pulse
 from tmsvault.ingest.matching.pairing import Entries, Pairing, pair_up
 from tmsvault.ingest.navigation.accuracy import flag_drift, flag_off_target, measure
@@ -60,10 +61,11 @@ class Navigation:
     def _own_sweeps(self, pulses: list[Pulse], sources: list[Source]) -> Pairing | None:
         """Where one file holds sweeps and poses, a sweep's pose is known."""
         source = next((s for s in sources if s.entry.file == self.declared.file), None)
-        if source is None or len(source.signal.sweeps) != len(self.poses.poses):
+        by_sweep = _poses_of_sweeps(source.signal, self.poses) if source else {}
+        if source is None or not by_sweep:
             return None
         samples = enumerate(pulse.sample_in(source.row) for pulse in pulses)
-        return Pairing({index: source.segment_of(at) for index, at in samples if at is not None})
+        return Pairing({i: by_sweep[source.segment_of(at)] for i, at in samples if at is not None})
 
     def _pair(self, pulses: list[Pulse], label: str) -> Pairing | None:
         times_s = [pose.time_s for pose in self.poses.poses]
@@ -151,6 +153,21 @@ class Navigation:
         if dose:
             dose.give_to(pulse)
         return dose is not None
+
+
+def _poses_of_sweeps(signal: Signal, poses: PoseList) -> dict[int, int]:
+    """Each sweep's pose. Where some poses have no sweep, the file's own times tell which."""
+    if len(signal.sweeps) == len(poses.poses):
+        return {index: index for index in range(len(signal.sweeps))}
+    timed = [(index, pose.time_s) for index, pose in enumerate(poses.poses)]
+    by_time = {round(time_s, 3): index for index, time_s in timed if time_s is not None}
+    found = {}
+    for index, sweep in enumerate(signal.sweeps):
+        time_s = signal.clock_s(sweep.pulse_sample or 0)
+        if time_s is None or round(time_s, 3) not in by_time or len(by_time) < len(timed):
+            return {}
+        found[index] = by_time[round(time_s, 3)]
+    return found
 
 
 def _plausible(pulse: Pulse, pose: Pose) -> Pose:

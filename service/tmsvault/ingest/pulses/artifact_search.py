@@ -13,6 +13,8 @@ _LEAST_IN_NOISES = 20.0
 # A muscle's own activity swells, where an artifact leaps out of what came just before.
 _LEAST_LEAP, _BEFORE_MS, _RISE_MS = 6.0, 8.0, 1.5
 _FAINT = 0.1
+# A response may start abruptly too, but goes on to swing much further than it does at first.
+_LEAST_OF_SWING, _AT_ONCE_MS, _SWING_MS = 0.33, 0.7, 10.0
 RESPONSE_MS = 60.0
 """For this long after a pulse, a spike may be its ringing or the response to it."""
 
@@ -46,7 +48,7 @@ def _spikes(source: Source, chunk: Floats) -> list[tuple[int, float]]:
     bends = np.abs(np.diff(np.nan_to_num(chunk[picks]), n=2, axis=1))
     trace = above_noise(source, bends, np.quantile(bends[:, ::7], 0.6, axis=1))
     high = np.flatnonzero(trace > _LEAST_IN_NOISES)
-    spikes = []
+    spikes, swing = [], source.samples_in(_SWING_MS) + 2
     for at in high[np.diff(high, prepend=-rise - 1) > rise]:
         peak, earlier = (
             trace[at : at + rise + 1].max(),
@@ -54,5 +56,14 @@ def _spikes(source: Source, chunk: Floats) -> list[tuple[int, float]]:
         )
         if len(earlier) and peak > _LEAST_LEAP * earlier.max():
             onset = at + int(np.argmax(trace[at : at + rise + 1] > _FAINT * peak))
-            spikes.append((int(onset) + 2, float(peak)))
+            if source.row.datatype == "eeg" or _is_brief(
+                source, chunk[picks, onset : onset + swing]
+            ):
+                spikes.append((int(onset) + 2, float(peak)))
     return spikes
+
+
+def _is_brief(source: Source, window: Floats) -> bool:
+    """Whether a spike in EMG makes much of its swing at once."""
+    at_once = np.ptp(window[:, : source.samples_in(_AT_ONCE_MS) + 2], axis=1)
+    return bool(at_once.max() >= _LEAST_OF_SWING * np.ptp(window, axis=1).max())
