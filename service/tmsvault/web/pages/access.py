@@ -41,6 +41,8 @@ def change_member(visit: TheVisit, study: str) -> Response:
 
 @router.post("/studies/{study}/tokens")
 def make_upload_token(visit: TheVisit, study: str) -> Response:
+    # Whoever may not see the page would lose the secret, so they are refused before it is made.
+    members.list_members(visit.vault, visit.caller, study=study)
     issued = None
     with visit.attempt():
         new = visit.filled(NewToken, study=study, role="uploader")

@@ -12,7 +12,7 @@ let isSending = false;
 async function sendFile({ path, file }, onProgress) {
   return new Promise((resolve, reject) => {
     const upload = new tus.Upload(file, {
-      endpoint: `/uploads?study=${encodeURIComponent(study)}`,
+      endpoint: `${location.origin}/uploads?study=${encodeURIComponent(study)}`,
       headers: { "X-CSRF-Token": csrf },
       chunkSize: 16 * 2 ** 20,
       retryDelays: RETRY_DELAYS_MS,
