@@ -23,9 +23,9 @@ def ols_matrix(conditions):
 
 
 def timed(work):
-    start = time.perf_counter()
+    start = time.process_time()
     result = work()
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def all_scores(study):

@@ -31,13 +31,13 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 def shared_legend(figure: Figure, title: str | None = None) -> None:
     """One legend beside the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         labels = list(entries)
-        place = {"loc": "outside right upper", "ncols": 1 + len(labels) // 16}
+        place: dict[str, Any] = {"loc": "outside right upper", "ncols": 1 + len(labels) // 16}
         figure.legend(list(entries.values()), labels, title=title, **place)
 
 

@@ -40,7 +40,7 @@ def test_a_grid_with_eeg_or_emg_or_both(client, server, study, tmp_path):
 
     finished(client, "preprocess", study, together="session")
     for analysis in ("mapping", "rqs", "compare"):
-        run = finished(client, analysis, study)
+        run = finished(client, analysis, study, permutations=99)
         assert sum(found.session is None for found in run.derivatives) == 1
         assert bids_errors(server.tree(study) / "derivatives" / f"{analysis}-v1") == []
 

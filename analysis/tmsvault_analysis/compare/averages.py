@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from tmsvault_analysis.cleaning.gaps import Gap
-from tmsvault_analysis.electrodes import as_recorded, head_positions_mm, local_site
+from tmsvault_analysis.electrodes import ShamRule, as_recorded, head_positions_mm, local_site
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
@@ -65,10 +65,12 @@ def common_signals(rows: pd.DataFrame, parameters: CompareParameters, report: Re
             "leave more noise, which alone raises the GMFP."
         )
     gmfp = [values.std(axis=1) for values in scalp]
-    tables = (
-        rows.assign(value=pd.Series(x, rows.index, dtype=object)) for x in (local, gmfp, scalp)
-    )
-    return Signals(times_ms, channels, *tables, info=rows.average.iloc[0].evoked.info)
+    signals = {"local": local, "gmfp": gmfp, "scalp": scalp}
+    tables = {
+        name: rows.assign(value=pd.Series(x, rows.index, dtype=object))
+        for name, x in signals.items()
+    }
+    return Signals(times_ms, channels, info=rows.average.iloc[0].evoked.info, **tables)
 
 
 def _in_window(
@@ -109,8 +111,10 @@ def _electrodes(average: Average, parameters: CompareParameters, report: Report)
         if parameters.electrodes:
             good = [name for name in info["ch_names"] if name not in info["bads"]]
             return as_recorded(parameters.electrodes, good)
-        n, sham = parameters.n_electrodes, "target" if facts.target else "vertex"
-        return local_site(average.session, average.condition, info, n, sham).electrodes
+        sham: ShamRule = "target" if facts.target else "vertex"
+        return local_site(
+            average.session, average.condition, info, parameters.n_electrodes, sham
+        ).electrodes
     except AnalysisError as error:
         report.warn(f'"{average.condition}" has no local TEP in some or all people. {error}')
         return []

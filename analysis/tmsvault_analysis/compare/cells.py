@@ -119,10 +119,11 @@ def _strata(rows: pd.DataFrame, factors: Sequence[str]) -> list[str]:
         kept = [name for name in dict.fromkeys(within) if name in rows]
         return any(own[column].nunique(dropna=False) > 1 for _, own in split(rows, kept))
 
-    strata = [column for column in [*stimulation, "unit"] if differs(column, [])]
+    compared = [factor for factor in factors if factor in _OF_MEASURE]
+    strata = [column for column in stimulation if differs(column, compared)]
+    strata += ["unit"] if differs("unit", []) else []
     # What only follows from the condition, as its interval does, tells no values apart.
-    same = ["condition", *(factor for factor in factors if factor in _OF_MEASURE)]
-    strata += [column for column in _OF_MEASURE if differs(column, same)]
+    strata += [column for column in _OF_MEASURE if differs(column, ["condition", *compared])]
     return strata + [column for column in _OF_OCCASION if differs(column, ["person", *factors])]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,11 @@ def _draw_levels(axes: Axes, question: Question, times_ms: Floats) -> None:
         axes.fill_between(times_ms, mean - sem, mean + sem, color=colour, alpha=0.2, lw=0)
         line = _LINES[index // len(COLOURS) % len(_LINES)]
         lines += axes.plot(times_ms, mean, color=colour, ls=line, lw=1.2)
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(lines) // 13}
+    place: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (1, 1),
+        "ncols": 1 + len(lines) // 13,
+    }
     axes.legend(lines, question.levels, fontsize=7, **place)
 
 
@@ -92,7 +97,11 @@ def add_clusters(
             len(channels) - 0.5,
             -0.5,
         )
-        colours = {"cmap": "RdBu_r" if is_t else "Reds", "vmin": -most if is_t else 0, "vmax": most}
+        colours: dict[str, Any] = {
+            "cmap": "RdBu_r" if is_t else "Reds",
+            "vmin": -most if is_t else 0,
+            "vmax": most,
+        }
         image = axes.imshow(
             statistic, alpha=opacity, extent=extent, aspect="auto", interpolation="none", **colours
         )

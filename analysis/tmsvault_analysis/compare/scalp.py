@@ -1,6 +1,7 @@
 """Cluster tests of TEPs over time and all channels."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def report_clusters(
     if unplaced := sorted(set(signals.channels) - set(channels)):
         report.warn(f"Clusters leave out {', '.join(unplaced)}, of unknown position.")
     windows = _windows(signals.times_ms, parameters, report)
-    options = {"permutations": parameters.permutations, "alpha": parameters.alpha}
+    options: dict[str, Any] = {"permutations": parameters.permutations, "alpha": parameters.alpha}
     for question in questions:
         values = question.values
         for samples in windows:

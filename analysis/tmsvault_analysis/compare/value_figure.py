@@ -1,7 +1,7 @@
 """The figure of a measure's values."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -55,8 +55,15 @@ def _draw(axes: Axes, cells: Cells, styles: dict[str, dict[str, str]]) -> None:
         x = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(series) - 0.5)
         axes.plot(x - 0.04, wide.to_numpy(), ".-", color=colour, alpha=0.3, lw=0.6, ms=4)
         margin = wide.sem(axis=1) * stats.t.ppf(0.975, wide.count(axis=1) - 1)
-        style = {"ls": "", "capsize": 3, "label": readable(label) or None, **styles[label]}
+        style: dict[str, Any] = {
+            "ls": "",
+            "capsize": 3,
+            "label": readable(label) or None,
+            **styles[label],
+        }
         axes.errorbar(x + 0.04, wide.mean(axis=1), margin.fillna(0), **style)
-    tilt = {"rotation": 45, "ha": "right"} if sum(len(str(level)) for level in levels) > 24 else {}
+    tilt: dict[str, Any] = (
+        {"rotation": 45, "ha": "right"} if sum(len(str(level)) for level in levels) > 24 else {}
+    )
     axes.set_xticks(range(len(levels)), levels, **tilt)
     axes.set(xlim=(-0.5, len(levels) - 0.5), xlabel=factor.capitalize() if cells.factors else "")

@@ -89,7 +89,11 @@ def _decay(
     distances_mm, scores = np.concatenate([person.unpaired for person in people], axis=1)
     sham = pairs[pairs.reference_site == SHAM]
     floor, p = sham.rqs[sham.site != SHAM].mean(), mantel_p(people, rng, parameters.permutations)
-    row = {"n_people": len(people), "tau": kendall_tau(distances_mm, scores), "p": p}
+    row: dict[str, object] = {
+        "n_people": len(people),
+        "tau": kendall_tau(distances_mm, scores),
+        "p": p,
+    }
     row |= {"noise_floor": floor, "sham_paired": sham.rqs[sham.site == SHAM].mean()}
     if p > parameters.alpha:
         return row | {"note": "RQS does not fall significantly with distance"}

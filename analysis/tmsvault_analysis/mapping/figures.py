@@ -1,6 +1,7 @@
 """The figures of a grid of sites."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from tmsvault_analysis.panels import panel_grid, same_y, shared_legend
 from tmsvault_analysis.report import Report
 
 _MAX_LABELLED = 25
-_LABEL = {
+_LABEL: dict[str, Any] = {
     "ha": "center",
     "size": 7,
     "bbox": {"fc": "white", "ec": "none", "pad": 0.8, "alpha": 0.8},
@@ -114,7 +115,7 @@ def add_decay(
     figure, panels = panel_grid(len(decay), (3.0, 3.1), margin_in=1.5)
     for axes, row in zip(panels, decay.itertuples(), strict=True):
         own, curve = pairs[pairs.variant == row.variant], curves[row.variant]
-        dots = {"ms": 2.5, "mew": 0, "alpha": 0.45, "rasterized": len(own) > 5000}
+        dots: dict[str, Any] = {"ms": 2.5, "mew": 0, "alpha": 0.45, "rasterized": len(own) > 5000}
         axes.plot(own.distance_mm, own.rqs, "o", label="A pair of sites", **dots)
         distances_mm = np.linspace(0, curve.reach_mm, 100)
         axes.plot(distances_mm, curve.at(distances_mm), color="black", label="Fitted curve")

@@ -1,6 +1,7 @@
 """The figure of motor maps."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +37,9 @@ def _draw(figure: Figure, axes: Axes, found: MotorMap, response_uv: float) -> No
         axes.imshow(surface, norm=norm, origin="lower", extent=(x.min(), x.max(), y.min(), y.max()))
         if np.nanmin(surface) < response_uv < np.nanmax(surface):
             axes.contour(x, y, surface, [response_uv], colors="white", linewidths=1)
-    dots = axes.scatter(*points.T, c=amplitudes, norm=norm, s=12, ec="0.7", lw=0.4, zorder=2)
+    dots = axes.scatter(
+        points[:, 0], points[:, 1], c=amplitudes, norm=norm, s=12, ec="0.7", lw=0.4, zorder=2
+    )
     marks = {
         "Hotspot": (found.hotspot_mm, "*"),
         "Centre of gravity": (found.centre_of_gravity_mm, "P"),
@@ -45,7 +48,7 @@ def _draw(figure: Figure, axes: Axes, found: MotorMap, response_uv: float) -> No
         for (label, (position, marker)), colour in zip(
             marks.items(), ("#D55E00", "w"), strict=True
         ):
-            style = {"ms": 10, "mfc": colour, "mec": "black", "label": label}
+            style: dict[str, Any] = {"ms": 10, "mfc": colour, "mec": "black", "label": label}
             axes.plot(*found.plane.project(position), marker, **style)
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
     axes.use_sticky_edges = False

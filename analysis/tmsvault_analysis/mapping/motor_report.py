@@ -86,6 +86,7 @@ def _placed_pulses(
     placement, spaces = place_sites(session, sites, parameters.positions), {}
     if placement.basis == "poses":
         spaces = tracked_positions(session, list(names))
+    space: str | None
     if spaces:
         space, positions = max(spaces.items(), key=lambda item: len(item[1]))
     else:

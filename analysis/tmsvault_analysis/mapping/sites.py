@@ -77,14 +77,15 @@ def _map_conditions(session: SessionInput, parameters: MappingParameters) -> set
 
 def _target(session: SessionInput, pulse: int) -> str:
     facts = session.facts.conditions[session.facts.pulses[pulse]]
-    return facts.target or facts.name
+    pose = session.poses.get(pulse)
+    return (pose.target if pose else None) or facts.target or facts.name
 
 
 def _site_facts(session: SessionInput, name: str, target: str, pulse: int) -> ConditionFacts:
     facts = session.facts.conditions[session.facts.pulses[pulse]]
     own: dict[str, object] = {"name": name, "target": target}
     if target != (facts.target or facts.name):
-        own["target_position_mm"] = None
+        own |= session.poses[pulse].model_dump(include={"target_position_mm", "target_space"})
     return facts.model_copy(update=own)
 
 
@@ -120,7 +121,8 @@ def sham_site(
 
 def place_sites(session: SessionInput, sites: Sequence[Site], rule: str) -> Placement:
     """By the coil's median position at each site, or by its target."""
-    by_pose, by_target = defaultdict(dict), defaultdict(dict)
+    by_pose: dict[str, dict[str, Floats]] = defaultdict(dict)
+    by_target: dict[str, dict[str, Floats]] = defaultdict(dict)
     for site in sites:
         for space, tracked in tracked_positions(session, site.pulses).items():
             by_pose[space][site.name] = np.median(np.array(list(tracked.values())), axis=0)

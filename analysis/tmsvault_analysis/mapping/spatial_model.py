@@ -1,6 +1,7 @@
 """The spatial mixed model of unpaired RQS (Passera et al., 2.10)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,11 @@ def spatial_tests(
     """The full model of signed √rqs, and each effect's name, chi-squared, df and p."""
     values = (np.sign(rows.rqs) * np.sqrt(rows.rqs.abs())).to_numpy()
     ends = np.sort(rows[["site", "reference_site"]].to_numpy(str), axis=1)
-    keys = {"person": [], "tep": ["reference_site"], "pair": [ends[:, 0], ends[:, 1]]}
+    keys: dict[str, list[Any]] = {
+        "person": [],
+        "tep": ["reference_site"],
+        "pair": [ends[:, 0], ends[:, 1]],
+    }
     groups = [rows.groupby(["person", *keys[term]]).ngroup().to_numpy() for term in random]
     # Whole millimetres keep the field small, and are finer than a coil is placed.
     field = MaternTerm(rows[["distance_mm"]].round().to_numpy(), smoothness)

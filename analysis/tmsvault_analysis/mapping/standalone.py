@@ -14,7 +14,13 @@ from tmsvault_analysis.mapping.group import report_group
 from tmsvault_analysis.mapping.motor_map import XYZ
 from tmsvault_analysis.mapping.session import NO_MEPS, report_session, report_tables
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import Descriptions, TrialSource, described_session, validated
+from tmsvault_analysis.rqs.source import (
+    Descriptions,
+    TrialSource,
+    described_session,
+    stored_trials,
+    validated,
+)
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
@@ -60,7 +66,7 @@ def analyse_motor_map(
     chosen, report = validated(MappingParameters, parameters), Report()
     trials = pd.DataFrame(positions, columns=XYZ).assign(mep_uv=amplitudes, condition="map")
     trials.index += 1
-    source = TrialSource(described_session("1", ["map"], {"map": {}}), [], {}.__getitem__)
+    source = stored_trials(described_session("1", ["map"], {"map": {}}))
     _add_pulses(source, trials, "given")
     with figure_style():
         report_session(source, _meps(trials, chosen.muscle), chosen, report)

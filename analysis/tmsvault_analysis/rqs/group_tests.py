@@ -41,8 +41,8 @@ def report_anovas(people: pd.DataFrame, report: Report) -> None:
     if not tables:
         return
     table = pd.concat(tables)
-    model = Column("matrix: every TEP on all trials of a site; paired: each on its own trials")
-    report.table("anova", table, {**WINDOW, "model": model, **INCLUSION_COLUMNS})
+    meaning = Column("matrix: every TEP on all trials of a site; paired: each on its own trials")
+    report.table("anova", table, {**WINDOW, "model": meaning, **INCLUSION_COLUMNS})
     for row in table.itertuples():
         qualifier = f"window={row.window};model={row.model};effect={row.effect}"
         report.measure(

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.statistics.arrays import Floats, Ints
 from tmsvault_analysis.statistics.factors import Term, term_columns, term_name, terms_of
 from tmsvault_analysis.tables import Column
 
@@ -68,7 +68,7 @@ def _complete_people(
     return wide.to_numpy(float), cells, people
 
 
-def _test(term: Term, scores: Floats, design: Floats, own: Sequence[int]) -> dict[str, object]:
+def _test(term: Term, scores: Floats, design: Floats, own: Ints) -> dict[str, object]:
     unscaled = np.linalg.inv(design.T @ design)
     slopes = unscaled @ design.T @ scores
     residuals = scores - design @ slopes
@@ -109,7 +109,7 @@ def _mauchly_p(error: Floats, df: int) -> float:
         return np.nan
     log_w = np.linalg.slogdet(error)[1] - k * np.log(np.trace(error) / k)
     rho = 1 - (2 * k**2 + k + 2) / (6 * k * df)
-    second_order = (k + 2) * (k - 1) * (k - 2) * (2 * k**3 + 6 * k**2 + 3 * k + 2)
+    second_order: float = (k + 2) * (k - 1) * (k - 2) * (2 * k**3 + 6 * k**2 + 3 * k + 2)
     second_order /= 288 * (df * k * rho) ** 2
     freedom = k * (k + 1) / 2 - 1
     first, second = stats.chi2.sf(-df * rho * log_w, [freedom, freedom + 4])

@@ -44,6 +44,7 @@ def model_bayes_factors(table: pd.DataFrame, factors: Sequence[str]) -> dict[Mod
     columns = {term: term_columns(table, term) for term in terms_of(factors)}
     people = [pd.get_dummies(table.person).to_numpy(float)] * bool(table.person.duplicated().any())
     values, evidence = table.value.to_numpy(float), {}
+    _check_residual(values, [*columns.values(), *people, term_columns(table, ())])
     for model in _models(list(columns)):
         blocks = [columns[term] for term in sorted(model)] + people
         scales = np.array([FIXED_SCALE] * len(model) + [RANDOM_SCALE] * len(people))
@@ -83,6 +84,13 @@ def _check(table: pd.DataFrame, factors: Sequence[str]) -> None:
         raise AnalysisError(
             f"It takes {_MAX_FACTORS} factors, and {_MAX_COLUMNS} cells and people, at most."
         )
+
+
+def _check_residual(values: Floats, blocks: list[Floats]) -> None:
+    design = np.hstack(blocks)
+    residuals = values - design @ np.linalg.lstsq(design, values)[0]
+    if residuals.var() < 1e-9 * values.var():
+        raise AnalysisError("People and factors explain the values exactly, with no residual.")
 
 
 def _models(terms: list[Term]) -> list[Model]:
@@ -127,7 +135,7 @@ class _Integrand:
         inverse_g = np.exp(-log_g)
         covariance = np.linalg.inv(self.gram + np.diag(inverse_g[self.owners]))
         effects = covariance @ self.projections
-        unexplained = max(1 - effects @ self.projections, 1e-300)
+        unexplained = max(1 - float(effects @ self.projections), 1e-300)
         second_moments = np.diag(covariance) + (self.n_values - 1) * effects**2 / unexplained
         spread = np.bincount(self.owners, second_moments) + self.scales**2
         return np.asarray((inverse_g * spread - np.bincount(self.owners) - 1) / 2)

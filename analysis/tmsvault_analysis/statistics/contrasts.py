@@ -1,6 +1,7 @@
 """Two sets of people's values against each other, paired or not."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +70,11 @@ def _paired(differences: Floats, n_left_out: int, scale: float) -> Contrast:
         return Contrast(True, n, n, n_left_out, mean)
     test = stats.ttest_1samp(differences, 0)
     return Contrast(
-        *(True, n, n, n_left_out, mean),
+        paired=True,
+        n=n,
+        n_other=n,
+        n_left_out=n_left_out,
+        difference=mean,
         **_outcome(test),
         cohen_d=mean / differences.std(ddof=1),
         bf10=jzs_bayes_factor(test.statistic, n, scale=scale),
@@ -85,13 +90,17 @@ def _independent(first: Floats, second: Floats, n_left_out: int, scale: float) -
     # The Bayes factor's model has one variance, so it takes Student's t.
     student_t = cohen_d * np.sqrt(n * m / (n + m))
     return Contrast(
-        *(False, n, m, n_left_out, difference),
+        paired=False,
+        n=n,
+        n_other=m,
+        n_left_out=n_left_out,
+        difference=difference,
         **_outcome(stats.ttest_ind(first, second, equal_var=False)),
         cohen_d=cohen_d,
         bf10=jzs_bayes_factor(student_t, n, m, scale=scale),
     )
 
 
-def _outcome(test: "stats._result_classes.TtestResult") -> dict[str, float]:
+def _outcome(test: Any) -> dict[str, Any]:
     low, high = test.confidence_interval()
     return {"ci_low": low, "ci_high": high, "t": test.statistic, "df": test.df, "p": test.pvalue}

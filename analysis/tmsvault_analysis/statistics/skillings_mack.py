@@ -37,7 +37,7 @@ def skillings_mack(values: Floats) -> SkillingsMack:
 
     Ties get their mean rank and no correction, which makes the chi-squared p conservative.
     """
-    present = np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2)
+    present = np.asarray(np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2))
     useful = present.sum(axis=1) >= 2
     if useful.sum() < 2:
         raise AnalysisError("It needs two people with two conditions each.")

@@ -37,8 +37,9 @@ _ANALYSIS_BY_PREFIX = {
     "mapping": ("site_", "motor_", "rqs_half_decay", "rqs_distance_", "rqs_noise_floor"),
     "rqs": ("rqs_", "excitability_threshold"),
     "mep": ("mep_", "paired_pulse_", "silent_period", "recruitment_"),
+    "threshold": ("rmt_",),
+    "preprocess": ("trials_kept", "channels_interpolated", "components_removed", "tep_snr"),
     "tep": ("tep_", "gmfp", "pcist", "natural_frequency"),
-    "preprocess": ("trials_kept", "channels_interpolated", "components_removed"),
 }
 
 

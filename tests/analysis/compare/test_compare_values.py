@@ -78,6 +78,12 @@ def test_a_qualifier_that_follows_the_condition_does_not_split_it():
     )
 
 
+def test_regions_that_each_have_their_own_condition_can_be_compared():
+    table = study(region=["M1a", "M1b"])
+    report = compare_values(table.assign(condition="over " + table.region), by=["region"])
+    assert list(report.tables["anova"].effect) == ["region"]
+
+
 def test_values_in_different_units_are_never_compared():
     table = study(condition=["x", "y"])
     report = compare_values(table.assign(unit=table.condition.map({"x": "%rMT", "y": "%MSO"})))
@@ -87,6 +93,15 @@ def test_values_in_different_units_are_never_compared():
 def test_arms_of_a_crossover_are_not_averaged():
     report = compare_values(study(timepoint=["pre", "post"], intervention=["iTBS", "sham"]))
     assert set(report.tables["anova"].stratum) == {"intervention=iTBS", "intervention=sham"}
+
+
+def test_values_without_any_noise_get_no_p():
+    table = study(condition=["x", "y"])
+    report = compare_values(
+        table.assign(value=table.participant.map(ord) + (table.condition == "y"))
+    )
+    assert set(values_of(report, "comparison_p").values()) == {None}
+    assert warned(report, "no residual")
 
 
 def test_someone_without_a_group_is_left_out_by_name():

@@ -4,12 +4,16 @@ import pytest
 from scipy import stats
 
 from tests.support.cleaned_trials import WAVE_UV, noisy_epochs, values_of, warned
-from tmsvault_analysis import AnalysisError, analyse_mapping
+from tmsvault_analysis import AnalysisError, Report, analyse_mapping
 from tmsvault_analysis.mapping.decay import Pairs, fit_decay
 from tmsvault_analysis.mapping.layout import grid_layout
+from tmsvault_analysis.mapping.session import NO_MEPS, report_tables
 from tmsvault_analysis.rqs.score import rqs_matrix
+from tmsvault_analysis.rqs.source import TrialSource, described_session
 from tmsvault_analysis.simulation.cleaned_trials import People
 from tmsvault_analysis.simulation.grid_study import GridStudy
+from tmsvault_schemas.facts import PoseFacts
+from tmsvault_schemas.parameters.mapping import MappingParameters
 
 
 def simulated(n_people=10, **design):
@@ -112,7 +116,7 @@ def test_a_map_has_one_intensity_and_pools_repeated_blocks():
     assert warned(report, "leaves out weak")
 
 
-def test_someone_who_lacks_a_site_stays_in_all_but_the_anova(tmp_path):
+def test_someone_who_lacks_a_site_stays_in_all_but_the_anova():
     study = GridStudy(n_trials=8)
     people = dict(People(study.record, 3))
     del people["02"]["PMc"]
@@ -122,7 +126,21 @@ def test_someone_who_lacks_a_site_stays_in_all_but_the_anova(tmp_path):
         set(report.tables["skillings_mack"].n_people) == set(report.tables["decay"].n_people) == {3}
     )
     assert warned(report, "no rqs of PMc in 02")
-    report.save(tmp_path)
+
+
+def test_a_grid_recorded_as_one_condition_is_split_by_each_pulses_target():
+    epochs, report = noisy_epochs(WAVE_UV), Report()
+    session = described_session("1", ["grid"], {"grid": {"target": "M1"}})
+    session.facts.pulses = dict.fromkeys(range(20), "grid")
+    for pulse in range(20):
+        aim = {"target": "AB"[pulse % 2], "target_position_mm": (-40 + 7 * (pulse % 2), -20, 60)}
+        pose = PoseFacts(space="MNI", matrix=None, position_mm=None, target_space="MNI", **aim)
+        session.poses[pulse] = pose
+    source = TrialSource(session, ["grid"], {"grid": epochs}.get)
+    report_tables(source, NO_MEPS, MappingParameters(electrodes=["C3"]), report)
+    own = rqs_matrix([epochs.get_data("C3")[1::2, 0, 15:81]], intercept=False).item()
+    assert values_of(report, "site_rqs_paired", "region")["B"] == pytest.approx(own)
+    assert set(report.tables["pairs"].distance_mm) == {0, 7}
 
 
 def test_one_target_is_no_map():

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from tmsvault_analysis.statistics.bayes_t import jzs_bayes_factor
 from tmsvault_analysis.statistics.contrasts import contrast
@@ -59,6 +60,12 @@ def test_one_person_gives_a_difference_and_no_test():
     found = contrast(pd.Series({"a": 3.0}), pd.Series({"a": 1.0}))
     assert found.difference == 2
     assert np.isnan([found.p, found.bf10]).all()
+
+
+@pytest.mark.parametrize("method", ["holm", "bonferroni"])
+def test_corrections_are_those_of_statsmodels(method):
+    p = [0.04, 0.011, 0.6, 0.01, 0.04, 0.0001]
+    assert corrected(p, method) == pytest.approx(multipletests(p, method=method)[1])
 
 
 def test_a_test_that_was_not_made_does_not_count_in_a_correction():
