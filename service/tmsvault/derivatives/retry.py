@@ -1,6 +1,6 @@
 """Try a failed or cancelled job again. The job itself stays as it ended."""
 
-from tmsvault.accounts.access import Action, Caller, require
+from tmsvault.accounts.access import Action, Caller, is_own, require
 from tmsvault.accounts.audit import audit
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job, Run
@@ -12,7 +12,7 @@ from tmsvault.derivatives.runs import lock_studies
 from tmsvault.derivatives.selections import selection_of
 from tmsvault.derivatives.tasks import Selection
 from tmsvault.derivatives.versions import is_runnable
-from tmsvault.errors import Conflict
+from tmsvault.errors import Conflict, Forbidden
 from tmsvault.jobs.jobs import describe_job, job_info
 from tmsvault.jobs.lifecycle import submit
 from tmsvault.vault import Vault
@@ -30,9 +30,9 @@ def retry_job(vault: Vault, caller: Caller, job_id: int) -> RetryInfo:
         )
     with vault.write() as db:
         job = db.get_one(Job, job_id)
-        is_own_upload = job.kind == "ingest" and job.user_id == caller.user_id
-        action: Action = "upload" if is_own_upload else "analyse"
-        require(db, caller, action, job.study_id, missing=f"There is no job {job_id}.")
+        require(
+            db, caller, _action(job, caller), job.study_id, missing=f"There is no job {job_id}."
+        )
         if job.kind == "analysis" and not job.committed:
             again = _plan_again(Planner(vault, db, caller.user_id), caller, job)
         else:
@@ -40,6 +40,15 @@ def retry_job(vault: Vault, caller: Caller, job_id: int) -> RetryInfo:
             again = submit(vault, db, _copy(job, caller))
         audit(db, "job.retry", user_id=caller.user_id, study_id=job.study_id, job=job_id)
         return RetryInfo(job=job_info(again), run_id=again.run_id)
+
+
+def _action(job: Job, caller: Caller) -> Action:
+    """A copy is the caller's own job, and would show them the file names in another's."""
+    if job.kind in ("analysis", "reproduction"):
+        return "analyse"
+    if not is_own(caller, user_id=job.user_id, token_id=job.token_id):
+        return "manage"
+    return "analyse" if job.kind == "correction" else "upload"
 
 
 def _copy(job: Job, caller: Caller) -> Job:
@@ -63,6 +72,8 @@ def _plan_again(planner: Planner, caller: Caller, job: Job) -> Job:
     is_home = run.version.study_id == job.study_id
     planner.open_run(run.version if is_home else job.version)
     if job.session_id is None:
+        if not _may_use(db, caller, selection):
+            raise Forbidden("You may no longer read every study of its cohort. Ask their owners.")
         return planner.group_job(job.version, order, selection)
     session = db.get_one(Session, job.session_id)
     if order.override:

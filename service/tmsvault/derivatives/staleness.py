@@ -20,6 +20,7 @@ from tmsvault.derivatives.session_tasks import applies_to, current_result, has_s
 from tmsvault.derivatives.tasks import Selection, stored_result
 from tmsvault.derivatives.versions import declaration_of, is_declared, lineage_of, required_versions
 from tmsvault_schemas.derivatives import InputInfo
+from tmsvault_schemas.queries import CohortQuery
 
 
 @dataclass
@@ -64,7 +65,10 @@ def after_new_result(db: Db, result: Derivative) -> Effects:
         if declaration_of(derivative.version)[0].on_measures:
             holds = not _follows_rows(derivative) or _measures_outlast(db, derivative, result)
         else:
-            holds = _member_is_same(db, derivative, session)
+            is_same = _member_is_same(db, derivative, session)
+            holds = is_same and not (
+                result.version.is_default and _chooses_by_results(db, derivative)
+            )
         if not holds:
             effects.mark_stale(derivative)
     db.flush()
@@ -126,6 +130,15 @@ def _group_results(db: Db, study_id: int) -> Sequence[Derivative]:
 def _follows_rows(derivative: Derivative) -> bool:
     """Whether it was asked of rows that can change: a saved cohort's, or the study's measures."""
     return derivative.frozen_id is not None and derivative.cohort != derivative.frozen_id
+
+
+def _chooses_by_results(db: Db, derivative: Derivative) -> bool:
+    """Whether a new result can change which sessions its saved cohort has."""
+    selection = _selection(db, derivative) if _follows_rows(derivative) else None
+    if selection is None:
+        return False
+    query = CohortQuery.model_validate(selection.query)
+    return query.table == "measures" or any("quality" in clause for clause in query.where)
 
 
 def _outlasts(db: Db, derivative: Derivative, session: Session) -> bool:

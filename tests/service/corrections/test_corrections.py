@@ -6,8 +6,12 @@ import pytest
 
 from tests.support.cohorts import member
 from tests.support.sessions import edit_manifest
+from tmsvault.corrections.corrections import start_correction
 from tmsvault.corrections.history import list_revisions
+from tmsvault.derivatives.retry import retry_job
 from tmsvault.errors import Forbidden, VaultError
+from tmsvault.jobs.jobs import cancel_job
+from tmsvault_schemas.corrections import Correction
 
 MIXED = {"condition": {"by": "marker", "map": {"S1": "low", "S2": "high"}}}
 LOW_AND_HIGH = {
@@ -132,6 +136,17 @@ def test_the_labs_file_names_are_for_owners(lab, folder):
         analyst.correct("01", changes={"recordings[0].file": "x"})
     with pytest.raises(Forbidden):
         replace(lab, caller=member(lab.vault, "vic", s="viewer")).mistype("01", 40)
+
+
+def test_a_cancelled_correction_is_retried_by_its_maker_or_an_owner(lab, folder):
+    ann, bob = (member(lab.vault, name, s="analyst") for name in ("ann", "bob"))
+    asked = Correction(participant="01", session="01", reason="r", changes={"participant.age": 9})
+    job = start_correction(lab.vault, ann, study="s", correction=asked)
+    cancel_job(lab.vault, ann, job.id)
+    with pytest.raises(Forbidden):
+        retry_job(lab.vault, bob, job.id)
+    lab.finish(retry_job(lab.vault, ann, job.id).job)
+    assert history(lab)[-1].manifest["participant"]["age"] == 9
 
 
 def test_a_bad_correction_says_what_to_do_and_stores_nothing(lab, folder):

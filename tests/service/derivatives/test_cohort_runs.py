@@ -75,6 +75,18 @@ def test_a_result_on_frozen_measures_stays_while_one_on_a_saved_cohort_follows(l
     assert lab.reproduce(following.id).verdict == "identical"
 
 
+def test_a_session_that_joins_a_cohort_by_getting_a_measure_makes_its_result_stale(lab):
+    lab.add("01")
+    lab.add("02")
+    lab.run("peaks", participants=["01"])
+    measured = CohortRequest(name="measured", query={"where": ["name=peak"]})
+    save_cohort(lab.vault, lab.caller, measured)
+    lab.run("doses", cohort="measured")
+    assert lab.stale() == []
+    lab.run("peaks")
+    assert lab.update() == ["doses 02", "doses all"]
+
+
 def test_who_may_read_one_study_sees_nothing_of_a_result_that_holds_another(lab, other):
     run = lab.run("doses", cohort="ill")
     result, half = lab.latest("doses"), member(lab.vault, "half", s="owner")
