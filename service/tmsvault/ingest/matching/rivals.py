@@ -17,7 +17,7 @@ def lags_s(times_s: Times, others_s: Times) -> Times:
     """From each time to the nearest of the others, which must rise."""
     after = np.searchsorted(others_s, times_s).clip(0, len(others_s) - 1)
     later_s, earlier_s = others_s[after] - times_s, others_s[np.maximum(after - 1, 0)] - times_s
-    return np.where(np.abs(earlier_s) < np.abs(later_s), earlier_s, later_s)
+    return np.asarray(np.where(np.abs(earlier_s) < np.abs(later_s), earlier_s, later_s))
 
 
 def has_no_rival(a: Times, b: Times, pairs: Pairs, scatter_s: float) -> bool:
