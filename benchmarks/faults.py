@@ -1,6 +1,6 @@
 """Kill a vault's processes many times, and check that nothing is lost.
 
-python -m benchmarks.faults [--kills 100] [--seed 1] [--sqlite]
+python -m benchmarks.faults [--kills 100] [--seed 1] [--sqlite | --fork]
 """
 
 import argparse
@@ -10,8 +10,10 @@ import time
 from contextlib import nullcontext
 from pathlib import Path
 
+from benchmarks.forking import ForkedCommand
 from tests.support.faults import Ordeal
 from tests.support.postgres import PostgresServer
+from tests.support.server import Process
 
 STAGES = ("upload", "ingest", "analysis")
 
@@ -22,7 +24,12 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sqlite", action="store_true")
     parser.add_argument("--minutes", type=float, default=math.inf, help="Stop early after this.")
+    parser.add_argument("--fork", action="store_true", help="Restart faster. PostgreSQL only.")
     options = parser.parse_args()
+    if options.fork:
+        if options.sqlite:
+            parser.error("an open SQLite database does not survive a fork")
+        Process.spawn = ForkedCommand
     deadline = time.monotonic() + 60 * options.minutes
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -37,9 +44,8 @@ def main():
         ordeal.check()
     for (victim, stage, moment), count in sorted(ordeal.blows.items()):
         print(f"{victim:9} {stage:9} {moment:18} {count}")
-    print(
-        f"After {ordeal.kills} kills, all {len(ordeal.acknowledged)} sessions are whole, each with one result."
-    )
+    sessions = len(ordeal.acknowledged)
+    print(f"After {ordeal.kills} kills, all {sessions} sessions are whole, each with one result.")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"server", "own_server", "vault"} & set(item.fixturenames):
+        if {"server", "own_server", "vault", "world"} & set(item.fixturenames):
             item.add_marker("database")
 
 
@@ -104,3 +104,16 @@ def vault(tmp_path):
 def admin(vault):
     """The caller that is the admin of ``vault``."""
     return authenticate(vault, prepare_admin(vault)[0])
+
+
+@pytest.fixture(scope="session")
+def filled_backup(tmp_path_factory):
+    """The backup of a small vault with something of every kind in it."""
+    from tests.support.filled import fill
+    from tmsvault.maintenance.backup import back_up
+
+    folder = tmp_path_factory.mktemp("filled")
+    with empty_vault(folder / "vault") as vault:
+        fill(vault, authenticate(vault, prepare_admin(vault)[0]), folder / "lab")
+        back_up(vault, folder / "backup")
+    return folder / "backup"

@@ -38,11 +38,13 @@ def run_cli(*arguments, env=None, check=True):
 class Process:
     """A command that stays up, with its output in a file."""
 
+    spawn = subprocess.Popen
+
     def launch(self, arguments, announcement):
         """Start it, and return the match of the line by which it says that it is up."""
         command = [sys.executable, "-m", "tmsvault", *map(str, arguments)]
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(command, env=self.env, stdout=log, stderr=log)
+            self.process = self.spawn(command, env=self.env, stdout=log, stderr=log)
         try:
             return wait_until(lambda: self._announced(announcement))
         except BaseException:

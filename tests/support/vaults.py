@@ -12,6 +12,7 @@ from dbos import DBOS
 from tests.support.postgres import new_database
 from tmsvault.db.schema import migrate
 from tmsvault.maintenance.opening import open_vault, own_vault
+from tmsvault.maintenance.restore import restore
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
 
@@ -25,6 +26,15 @@ def empty_vault(folder, **options):
             shutil.copyfile(_template().sqlite_path, settings.sqlite_path)
         with own_vault(settings):
             pass
+        with open_vault(settings) as vault:
+            yield vault
+
+
+@contextmanager
+def restored_vault(backup, folder):
+    with new_database() as url:
+        settings = Settings(data=folder, database_url=url)
+        assert restore(backup, settings).faults == []
         with open_vault(settings) as vault:
             yield vault
 

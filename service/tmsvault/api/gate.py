@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tmsvault.accounts.tokens import authenticate
-from tmsvault.api.limits import check_address, check_body, declared_bytes, read_body
+from tmsvault.api.limits import check_address, check_body, check_form, declared_bytes, read_body
 from tmsvault.api.problems import refusal_response
 from tmsvault.errors import VaultError
 from tmsvault.maintenance.status import require_room
@@ -51,6 +51,9 @@ class Gate:
         body = await read_body(request, self.vault.settings.max_body_bytes)
         if body:
             content_type = request.headers.get("content-type", "")
+            # The API has no forms, though curl gives that media type to any file that it sends.
+            if not path.startswith(PREFIX):
+                check_form(body, content_type)
             await run_in_threadpool(check_body, body, content_type, self.vault.settings.max_nesting)
         return _replaying(body, request.receive)
 

@@ -39,12 +39,16 @@ async def read_body(request: Request, max_bytes: int) -> bytes:
     )
 
 
-def check_body(body: bytes, content_type: str, max_nesting: int) -> None:
-    """Refuse JSON that is too deep, and JSON or a form with text that cannot be stored."""
-    media_type = content_type.partition(";")[0].strip().lower()
-    if media_type == "application/x-www-form-urlencoded" and (b"%00" in body or b"\0" in body):
+def check_form(body: bytes, content_type: str) -> None:
+    """Refuse a page's form that holds NUL."""
+    if "x-www-form-urlencoded" in content_type.lower() and (b"%00" in body or b"\0" in body):
         _refuse_character()
-    if media_type and not media_type.endswith("json"):
+
+
+def check_body(body: bytes, content_type: str, max_nesting: int) -> None:
+    """Refuse JSON that is too deep, or that has text or numbers which cannot be stored."""
+    media_type = content_type.partition(";")[0].strip().lower()
+    if not media_type.endswith("json"):
         return
     try:
         level = [json.loads(body, parse_constant=_refuse_number, parse_float=_finite)]

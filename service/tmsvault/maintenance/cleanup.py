@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from tmsvault.accounts.audit import audit
 from tmsvault.blobs.store import remove, write_whole
 from tmsvault.db.base import now
+from tmsvault.db.jobs import Job
 from tmsvault.db.uploads import Upload
 from tmsvault.ingest.uploads import LIFETIME, remove_expired_uploads
 from tmsvault.maintenance.references import (
@@ -36,6 +37,7 @@ def clean_up(vault: Vault) -> CleanupInfo:
     finish_erasures(vault)
     with vault.lock("cleanup"):
         uploads = _remove_uploads(vault, grace)
+        _blank_refused_requests(vault, grace)
         deleted, in_grace = _remove_blobs(vault, grace)
         leftovers = _remove_leftovers(vault)
     if uploads or deleted:
@@ -52,6 +54,13 @@ def _remove_uploads(vault: Vault, grace: datetime.timedelta) -> int:
         for upload in uploads:
             upload.expires_at = now() + LIFETIME if upload.id in awaited else now()
     return remove_expired_uploads(vault)
+
+
+def _blank_refused_requests(vault: Vault, grace: datetime.timedelta) -> None:
+    """An upload that stored nothing keeps a draft of its manifest, with the names of its files."""
+    refused = update(Job).where(Job.kind == "ingest", Job.session_id.is_(None))
+    with vault.write() as db:
+        db.execute(refused.where(Job.finished_at < now() - grace).values(request={"files": {}}))
 
 
 def _remove_blobs(vault: Vault, grace: datetime.timedelta) -> tuple[int, int]:

@@ -59,7 +59,7 @@ def erase_uploads(db: Db, jobs: Collection[Job], study_id: int, digests: set[str
 
 def _may_be_of(job: Job, participant: Participant) -> bool:
     """A refused upload has no receipt to say whose it was, so it may be anyone's."""
-    if not uploads_of(job.request):
-        return False
+    if job.kind != "ingest":
+        return job.request.get("participant") in (participant.name, participant.label)
     named = (job.receipt or {}).get("participant")
     return named is None or bids_label(named).lower() == participant.folder_key
