@@ -124,26 +124,29 @@ def test_a_faulty_manifest_is_mended_in_the_form(page, client, study, tmp_path):
 def test_a_broken_upload_resumes_where_it_stopped(page, study, tmp_path):
     simulated_session(tmp_path)
     (tmp_path / "video.bin").write_bytes(bytes(20 * 2**20))
-    offsets, held = [], []
+    first_piece = str(16 * 2**20)
+    broken, resumed = [], []
 
-    def hold_the_second_piece(route):
-        offsets.append(route.request.headers.get("upload-offset"))
-        if offsets[-1] == str(16 * 2**20) and not held:
-            held.append(route)
+    def cut_the_second_piece(route):
+        if route.request.headers.get("upload-offset") == first_piece:
+            broken.append(route.request.url)
+            route.abort()
         else:
             route.continue_()
 
-    page.route("**/uploads/*", hold_the_second_piece)
+    # A tab of its own, since the cut is an error on its console.
+    tab = page.context.new_page()
+    tab.route("**/uploads/*", cut_the_second_piece)
+    tab.goto(f"/studies/{study}/upload")
+    tab.get_by_label("Choose a folder").set_input_files(tmp_path)
+    while not broken:
+        tab.wait_for_timeout(50)
+    tab.context.set_offline(True)
+    tab.close()
+    page.context.set_offline(False)
+
+    page.on("request", lambda request: request.url == broken[0] and resumed.append(request))
     page.goto(f"/studies/{study}/upload")
     page.get_by_label("Choose a folder").set_input_files(tmp_path)
-    while not held:
-        page.wait_for_timeout(50)
-    again = page.context.new_page()
-    page.close()
-    offsets.clear()
-    again.route("**/uploads/*", hold_the_second_piece)
-    again.goto(f"/studies/{study}/upload")
-    again.get_by_label("Choose a folder").set_input_files(tmp_path)
-    expect(again.get_by_role("heading", name="Receipt")).to_be_visible()
-    # The files come in no fixed order, so small ones may still have been to send.
-    assert offsets.count(str(16 * 2**20)) == 1 and offsets.count(None) >= 1
+    expect(page.get_by_role("heading", name="Receipt")).to_be_visible()
+    assert [request.headers.get("upload-offset") for request in resumed] == [None, first_piece]
