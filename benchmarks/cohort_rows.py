@@ -251,11 +251,12 @@ def results(n):
         },
     )
     analysis, sizes = "i % 15 / 5", [len(kinds) for kinds in MEASURES.values()]
+    start = pick(analysis, *STARTS)
     yield (
         "measure_blocks",
         15 * n,
         {
-            "id": f"i / 15 * 200 + {pick(analysis, *STARTS)} + i % 5 * {pick(analysis, *sizes)} + 1",
+            "id": f"i / 15 * 200 + {start} + i % 5 * {pick(analysis, *sizes)} + 1",
             "derivative_id": derivative_id("i / 15", analysis),
             "version_id": f"i / 3000 * 3 + {analysis} + 1",
             "session_id": "i / 15 + 1",

@@ -128,9 +128,8 @@ def measure(server, engine, n_sessions, repeats):
         time_queries(http, BROAD, n_sessions, 3)
         compare_with_plain_sql(http, engine)
         n_studies = n_sessions // SESSIONS_PER_STUDY
-        for form in ("csv", "parquet"):
-            for share in (10, 2):
-                time_export(http, server, form, max(1, n_studies // share))
+        for form, share in (("csv", 50), ("csv", 2), ("parquet", 2)):
+            time_export(http, server, form, max(1, n_studies // share))
 
 
 def run(database, n_sessions, repeats):
@@ -148,7 +147,7 @@ def run(database, n_sessions, repeats):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sessions", type=int, default=10_000)
-    parser.add_argument("--repeats", type=int, default=20)
+    parser.add_argument("--repeats", type=int, default=15)
     parser.add_argument("--database", choices=["sqlite", "postgresql"], action="append")
     arguments = parser.parse_args()
     for chosen in arguments.database or ["sqlite", "postgresql"]:

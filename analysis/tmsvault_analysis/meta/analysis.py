@@ -46,6 +46,9 @@ def report_meta(measures: pd.DataFrame | None, parameters: MetaParameters, repor
     """Write the meta-analysis into a report."""
     people = pd.DataFrame({"study": []})
     if measures is not None:
+        # A study that is absent altogether leaves no mark on the rows.
+        for warning in measures.attrs.get("warnings", ()):
+            report.warn(f"About the cohort: {warning}")
         people = one_row_each(measures, parameters, report)
     name = parameters.measure or "effect" if people.empty else people["name"].iloc[0]
     scale = Scale.of(parameters, name, _unit(people, parameters))

@@ -13,6 +13,10 @@ MISSING = "n/a"
 # What tells one measure from another of its name.
 OF_A_MEASURE = ("condition", "reference_condition", "muscle", "side", "region", "qualifier")
 _NOT_ALIKE = ("muscle", "region", "qualifier", "kind", "target", "sham", "control", "isi_ms")
+_TROUBLES = {
+    "stale": "Some values are stale, since their input has changed",
+    "version_incomplete": "Some sessions have no result, and are absent",
+}
 
 
 def is_session_fact(measure: str | None) -> bool:
@@ -115,9 +119,6 @@ def _check_origin(rows: pd.DataFrame, parameters: MetaParameters, report: Report
                 "alike in every study, or set mix_parameter_sets=true."
             )
         report.warn(f"Different parameter sets are pooled: {sets}.")
-    for column, trouble in (
-        ("stale", "Some values are stale, since their input has changed"),
-        ("version_incomplete", "Some sessions have no result, and are absent"),
-    ):
+    for column, trouble in _TROUBLES.items():
         if column in rows and (marked := as_words(rows[column]) == "true").any():
             report.warn(f"{trouble}, in {listed(rows.study[marked])}.")

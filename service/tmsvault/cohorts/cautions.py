@@ -12,14 +12,14 @@ from tmsvault.cohorts.coverage import is_lacking
 from tmsvault.cohorts.query import Query
 from tmsvault.cohorts.sources import (
     among,
-    blocks_of_version,
     chosen_sessions,
     chosen_versions,
+    results_with_rows,
 )
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db
 from tmsvault.db.studies import Participant, Study
-from tmsvault.db.summaries import LayoutEntry, MeasureBlock
+from tmsvault.db.summaries import LayoutEntry
 
 _MOST_LISTED = 5
 
@@ -92,8 +92,8 @@ def _with_rows(
     """Those of some versions that give a row, either stale or fresh. The first found will do."""
     if not versions:
         return []
-    blocks = blocks_of_version(query).where(Derivative.stale == stale)
-    first = blocks.add_columns(MeasureBlock.id).limit(1).scalar_subquery()
+    results = results_with_rows(query).filter_by(version_id=Version.id, stale=stale)
+    first = results.add_columns(Derivative.id).limit(1).correlate(Version).scalar_subquery()
     asked = among(Version.id, (version.id for version in versions))
     found = dict(db.connection().execute(select(Version.id, first).where(asked)).all())
     return [version for version in versions if found[version.id]]

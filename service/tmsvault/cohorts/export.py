@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from tmsvault.accounts.access import Caller
 from tmsvault.accounts.audit import audit
 from tmsvault.cohorts.encoding import MEDIA_TYPES, encode
+from tmsvault.cohorts.planning import snapshot
 from tmsvault.cohorts.query import prepare_query
-from tmsvault.cohorts.rows import Selection, snapshot
+from tmsvault.cohorts.rows import Selection
 from tmsvault.vault import Vault
 from tmsvault_schemas.queries import CohortQuery, ExportFormat
 

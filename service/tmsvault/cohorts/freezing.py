@@ -15,8 +15,9 @@ from tmsvault.cohorts.counting import Counting
 from tmsvault.cohorts.encoding import MEDIA_TYPES
 from tmsvault.cohorts.export import encode_selection
 from tmsvault.cohorts.filters import Filter
+from tmsvault.cohorts.planning import snapshot
 from tmsvault.cohorts.query import Query, prepare_query, score_names
-from tmsvault.cohorts.rows import Selection, snapshot
+from tmsvault.cohorts.rows import Selection
 from tmsvault.cohorts.sources import among, whole_rows
 from tmsvault.db import cohorts as tables
 from tmsvault.db.derivatives import DerivativeStudy

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -13,6 +12,7 @@ from tmsvault.accounts.access import Caller
 from tmsvault.cohorts.catalog import INCOMPLETE_VERSIONS
 from tmsvault.cohorts.cautions import Cautions, find_cautions
 from tmsvault.cohorts.field import Expression
+from tmsvault.cohorts.planning import snapshot
 from tmsvault.cohorts.query import Query, prepare_query
 from tmsvault.cohorts.sources import chosen_sessions, people_sessions, whole_rows
 from tmsvault.db.derivatives import MeasureRow
@@ -30,8 +30,6 @@ Position = tuple[int, int]
 _BATCH_ROWS = 5000
 _MOST_SESSIONS = 1000
 _CURSOR = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
-# A first guess, which each read corrects.
-_ROWS_PER_SESSION = {"sessions": 1, "pulses": 100, "measures": 20}
 _ORDER: dict[TableName, tuple[Expression, Expression]] = {
     "sessions": (Session.id, Revision.number),
     "pulses": (Session.id, Pulse.number),
@@ -57,7 +55,7 @@ class Selection:
     ) -> Generator[list[Row], None, None]:
         """Up to ``size`` rows at a time. A row has the columns, then its position."""
         remaining = [found for found in self._session_ids() if found >= after[0]]
-        n_sessions = size // _ROWS_PER_SESSION[self.query.table]
+        n_sessions = 1 + int(size / self._rows_per_session())
         while remaining:
             n_sessions = max(1, min(n_sessions, _MOST_SESSIONS))
             chunk, remaining, n_rows = remaining[:n_sessions], remaining[n_sessions:], 0
@@ -65,6 +63,14 @@ class Selection:
                 n_rows += len(batch)
                 yield batch
             n_sessions = min(16 * n_sessions, 1 + n_sessions * size // max(n_rows, 1))
+
+    def _rows_per_session(self) -> float:
+        """A first guess, which each read corrects."""
+        if self.query.table == "sessions":
+            return 1
+        if self.query.table == "pulses":
+            return 20 if self.query.clauses("stimulation", "coil", "row") else 200
+        return 0.6 if self.query.clauses("entry") else 20
 
     def _session_ids(self) -> list[int]:
         query = self.query
@@ -93,16 +99,6 @@ def _with_lists(row: Row, indices: list[int]) -> Row:
     for index in indices:
         cells[index] = cells[index] and "; ".join(sorted(cells[index].split(LIST_SEPARATOR)))
     return cells
-
-
-@contextmanager
-def snapshot(vault: Vault) -> Iterator[Db]:
-    """A reading transaction, set up for queries."""
-    with vault.read() as db:
-        if vault.engine.dialect.name == "postgresql":
-            # Compiling one of these statements takes longer than running it.
-            db.connection().exec_driver_sql("SET LOCAL jit = off")
-        yield db
 
 
 def read_page(

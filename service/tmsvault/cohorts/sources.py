@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Select, and_, bindparam, exists, func, literal, or_, select
 
 from tmsvault.cohorts.field import Expression, Level
+from tmsvault.cohorts.planning import Early, Seek
 from tmsvault.cohorts.query import Query
 from tmsvault.db.derivatives import Derivative, MeasureRow, Version, holds_only
 from tmsvault.db.recordings import CoilPose, Pulse
@@ -91,44 +92,43 @@ def chosen_blocks(query: Query, session_ids: Iterable[int] | None = None) -> Sou
     ``session_ids`` are some sessions that are known to pass the filters on sessions.
     """
     versions = chosen_versions(query).add_columns(Version.id).correlate(None)
-    blocks = _blocks(query).where(MeasureBlock.version_id.in_(versions))
+    blocks = _blocks(query).join(Derivative, Derivative.id == MeasureBlock.derivative_id)
+    blocks = blocks.where(Early(MeasureBlock.version_id.in_(versions)), *_result_clauses(query))
     if session_ids is not None:
         return blocks.where(among(MeasureBlock.session_id, session_ids))
     if query.clauses("session") or len(query.study_ids) < len(query.readable_ids):
         sessions = people_sessions(query).add_columns(Session.id).correlate(None)
         with_groups = sessions if query.clauses("session") else sessions.union_all(_NO_SESSION)
-        return blocks.where(MeasureBlock.session_id.in_(with_groups))
+        return blocks.where(Seek(MeasureBlock.session_id, with_groups.scalar_subquery()))
     return blocks
 
 
-def blocks_of_version(query: Query) -> Source:
-    """The chosen blocks of an outer statement's version, joined so that the first comes soon."""
+def results_with_rows(query: Query) -> Source:
+    """The results that have a chosen block. Each is tested by itself, so the first comes soon."""
     blocks = _blocks(query).where(
-        Derivative.version_id == Version.id,
         MeasureBlock.session_id == func.coalesce(Derivative.session_id, NO_SESSION),
+        MeasureBlock.derivative_id == Derivative.id,
     )
+    tests = [with_conditions(blocks, query) if query.clauses("stimulation") else blocks]
     if query.clauses("session"):
-        own = people_sessions(query).where(Session.id == Derivative.session_id)
-        found = own.add_columns(Session.id).correlate(Derivative).scalar_subquery()
-        blocks = blocks.where(found.is_not(None))
-    blocks = with_conditions(blocks, query) if query.clauses("stimulation") else blocks
-    return blocks.correlate(Version)
+        tests.insert(0, people_sessions(query).where(Session.id == Derivative.session_id))
+    firsts = (test.add_columns(literal(1)).limit(1).correlate(Derivative) for test in tests)
+    found = (first.scalar_subquery().is_not(None) for first in firsts)
+    return select().select_from(Derivative).where(*_result_clauses(query), *found)
+
+
+def _result_clauses(query: Query) -> list[Expression]:
+    readable = select(Study.id).where(among(Study.id, query.readable_ids)).correlate(None)
+    return [Derivative.is_latest, or_(Derivative.session_id.is_not(None), holds_only(readable))]
 
 
 def _blocks(query: Query) -> Source:
-    readable = select(Study.id).where(among(Study.id, query.readable_ids)).correlate(None)
-    blocks: Source = (
-        select()
-        .select_from(MeasureBlock)
-        .join(Derivative, Derivative.id == MeasureBlock.derivative_id)
-        .where(Derivative.is_latest, *query.clauses("block"))
-        .where(or_(MeasureBlock.session_id != NO_SESSION, holds_only(readable)))
-    )
+    blocks: Source = select().select_from(MeasureBlock).where(*query.clauses("block"))
     if not query.clauses("entry"):
         return blocks
     layouts = select(LayoutEntry.layout).where(*query.clauses("entry")).correlate(None)
     # The sum keeps SQLite from looking up every pair of a session and a layout.
-    return blocks.where((MeasureBlock.layout + 0).in_(layouts))
+    return blocks.where(Early((MeasureBlock.layout + 0).in_(layouts)))
 
 
 def with_conditions(blocks: Source, query: Query) -> Source:
@@ -148,7 +148,7 @@ def of_possible_conditions(blocks: Source, query: Query) -> Source:
     if all(found.keeps_missing for found in query.filters if found.level == "stimulation"):
         return blocks
     names = select(Stimulation.condition).where(*query.clauses("stimulation")).correlate(None)
-    return blocks.where((MeasureBlock.condition + "").in_(names))
+    return blocks.where(Early((MeasureBlock.condition + "").in_(names)))
 
 
 def with_measures(blocks: Source, query: Query) -> Source:

@@ -108,7 +108,17 @@ class MeasureBlock(Base):
     """A result's measures of one condition. Its id is that of the first of them."""
 
     __tablename__ = "measure_blocks"
-    __table_args__ = (Index("blocks_by_session", "session_id", "layout", "condition", "quality"),)
+    __table_args__ = (
+        Index(
+            "blocks_by_session",
+            "session_id",
+            "layout",
+            "condition",
+            "quality",
+            "version_id",
+            "derivative_id",
+        ),
+    )
 
     id: Mapped[int] = owner("measures.id", primary_key=True, autoincrement=False)
     derivative_id: Mapped[str]

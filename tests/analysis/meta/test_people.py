@@ -161,8 +161,9 @@ def test_what_would_mislead_is_refused(rows, options, message):
 
 def test_what_is_allowed_but_doubtful_is_a_warning(tmp_path):
     rows = in_study_b(parameter_set="p2", stale=True, muscle="APB")
+    rows.attrs["warnings"] = ["D has no rows."]
     report = meta_analysis(rows, mix_parameter_sets=True, moderators="age", **COURSE)
-    for words in ("sets are pooled", "stale", "differ in muscle", "No meta-regression"):
+    for words in ("sets are pooled", "stale", "D has no", "differ in muscle", "No meta-regression"):
         assert any(words in warning for warning in report.warnings), words
     report.save(tmp_path)
     assert "Random effects" in (tmp_path / "forest.svg").read_text("utf-8")
