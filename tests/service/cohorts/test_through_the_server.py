@@ -20,6 +20,7 @@ def upload(client, study, folder, seed):
     client.upload(folder / str(seed), study=study)
 
 
+@pytest.mark.long_analysis
 def test_a_frozen_export_keeps_its_digest_through_a_correction_and_an_upload(
     server, client, study, tmp_path
 ):
