@@ -1036,7 +1036,7 @@ def upgrade() -> None:
     op.create_index(
         "blocks_by_session",
         "measure_blocks",
-        ["session_id", "layout", "condition", "quality"],
+        ["session_id", "layout", "condition", "quality", "version_id", "derivative_id"],
         unique=False,
     )
     op.create_table(
