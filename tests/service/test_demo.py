@@ -1,12 +1,18 @@
 import os
 import re
 
-from tests.support.server import run_cli
+import pytest
+
+from tests.support.server import ServerProcess, run_cli
+from tmsvault_analysis.declaration import analysis_names
+
+pytestmark = [pytest.mark.long_analysis, pytest.mark.timeout(900)]
 
 
-def test_the_demo_shows_what_was_planted(tmp_path):
+def test_the_demo_shows_what_was_planted_and_every_analysis_reproduces(tmp_path):
+    server = ServerProcess(tmp_path)
     env = os.environ | {"TMSVAULT_CONFIG_DIR": str(tmp_path), "PYTHONUTF8": "1"}
-    printed = run_cli("demo", "--exit", env=env).stdout
+    printed = run_cli("demo", "--exit", "--all", "--data", server.data, env=env).stdout
     first_number = dict(re.findall(r"^(\S+) +(-?[\d.]+)", printed, re.MULTILINE))
     value = {name: float(number) for name, number in first_number.items()}
 
@@ -14,3 +20,10 @@ def test_the_demo_shows_what_was_planted(tmp_path):
     assert value["sham"] < value["M1at80"] < value["M1at120"]
     assert value["3"] < 60 < 120 < value["10"] and value["100"] < 60
     assert value["polarity=reversed"] < 0.05 < value["polarity=recorded"]
+
+    with server, server.client() as client:
+        results = [d for study in client.studies() for d in client.derivatives(study=study.name)]
+        one_of_each = {(found.analysis, found.session is None): found.id for found in results}
+        assert {analysis for analysis, _ in one_of_each} == set(analysis_names())
+        verdicts = {step: client.reproduce(found).verdict for step, found in one_of_each.items()}
+    assert verdicts == dict.fromkeys(one_of_each, "identical")

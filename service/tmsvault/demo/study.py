@@ -9,6 +9,7 @@ from tmsvault_analysis.simulation.design import CAP_32, Setup, Stimulus, shuffle
 from tmsvault_analysis.simulation.lab_files import write_session, write_truth
 from tmsvault_analysis.simulation.person import Person
 from tmsvault_analysis.simulation.recording import simulate_recording
+from tmsvault_schemas.derivatives import RunInfo
 
 STUDY = "demo"
 PEOPLE = 6
@@ -38,14 +39,24 @@ def write_demo_session(folder: Path, number: int) -> None:
 
 def run_demo(client: Client, folder: Path, progress: Progress) -> None:
     """Everything that a lab would do."""
-    if all(study.name != STUDY for study in client.studies()):
-        client.create_study(STUDY, description="Simulated data: nobody was recorded.")
+    ensure_study(client, STUDY)
     for number in range(1, PEOPLE + 1):
         progress((number - 1) / PEOPLE, f"Simulating and uploading participant {number:02d}")
         write_demo_session(folder / f"{number:02d}", number)
         client.upload(folder / f"{number:02d}", study=STUDY)
         client.run("preprocess", study=STUDY, participants=[f"{number:02d}"], wait=False)
     for analysis in ("mep", "rqs", "mep-tep"):
-        for job in client.run(analysis, study=STUDY, progress=progress).jobs:
-            if job.failure and job.status == "failed":
-                raise VaultError(f"{job.title} failed. {job.failure.message}")
+        check_run(client.run(analysis, study=STUDY, progress=progress))
+
+
+def ensure_study(client: Client, name: str) -> None:
+    """Create a study, unless an earlier demo in the same folder has."""
+    if all(study.name != name for study in client.studies()):
+        client.create_study(name, description="Simulated data: nobody was recorded.")
+
+
+def check_run(run: RunInfo) -> None:
+    """Stop at a job that failed."""
+    for job in run.jobs:
+        if job.failure and job.status == "failed":
+            raise VaultError(f"{job.title} failed. {job.failure.message}")

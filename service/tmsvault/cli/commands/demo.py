@@ -9,6 +9,7 @@ import typer
 from tmsvault.cli.output import print_table, progress_bar
 from tmsvault.cli.serving import serving, stay_up
 from tmsvault.client.client import Client
+from tmsvault.errors import Conflict
 
 app = typer.Typer()
 
@@ -16,10 +17,12 @@ app = typer.Typer()
 @app.command()
 def demo(
     exit_after: Annotated[bool, typer.Option("--exit", help="Stop after the results.")] = False,
+    run_all: Annotated[bool, typer.Option("--all", help="Go on to every other analysis.")] = False,
     data: Annotated[Path | None, typer.Option(help="Keep the vault in this folder.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
 ) -> None:
     """Upload and analyse a simulated study, print the results, and stay up."""
+    from tmsvault.demo.rest import run_the_rest
     from tmsvault.demo.results import demo_results
     from tmsvault.demo.study import PEOPLE, run_demo
 
@@ -36,6 +39,24 @@ def demo(
         for title, table in demo_results(client):
             print(f"\n{title}")
             print_table(list(table.columns), table.itertuples(index=False))
-        print()
+        print(flush=True)
+        if run_all:
+            with progress_bar() as progress:
+                run_the_rest(client, Path(scratch) / "lab", progress)
         if not exit_after:
             stay_up(server)
+
+
+@app.command()
+def simulate(
+    folder: Path,
+    people: Annotated[int, typer.Option(min=1, max=999, help="How many sessions.")] = 2,
+) -> None:
+    """Write simulated sessions as a lab would bring them, to try tmsvault on."""
+    from tmsvault.demo.study import write_demo_session
+
+    if folder.exists() and any(folder.iterdir()):
+        raise Conflict(f"{folder} is not empty. Name a new folder.")
+    for number in range(1, people + 1):
+        write_demo_session(folder / f"{number:02d}", number)
+        print(f"Simulated {folder / f'{number:02d}'}")
