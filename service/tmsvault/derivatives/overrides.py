@@ -33,7 +33,8 @@ def start_override(
 ) -> RunInfo:
     """Queue a new revision of a result, made with these decisions in place of earlier ones."""
     with vault.read() as db:
-        checked = _checked(db, open_derivative(db, caller, derivative_id, "analyse"), request)
+        seen = open_derivative(db, caller, derivative_id, "analyse")
+        checked = _checked(db, seen, request, caller.name)
     with vault.write() as db:
         derivative = open_derivative(db, caller, derivative_id, "analyse")
         lock_study(db, derivative.version.study_id)
@@ -85,7 +86,9 @@ def _task_seen(db: Db, derivative_id: str) -> Task:
     return task
 
 
-def _checked(db: Db, derivative: Derivative, request: OverrideRequest) -> OverrideRequest:
+def _checked(
+    db: Db, derivative: Derivative, request: OverrideRequest, user: str
+) -> OverrideRequest:
     version = derivative.version
     if not is_runnable(db, version):
         raise Conflict(f"{version.name} is of an earlier algorithm. Run {version.analysis} again.")
@@ -96,5 +99,9 @@ def _checked(db: Db, derivative: Derivative, request: OverrideRequest) -> Overri
         decisions = model.model_validate(request.decisions)
     except ValidationError as error:
         raise Invalid("The overrides are not valid.", validation_problems(error, model)) from None
+    # A model may name a person in each entry. That name is never the client's to give.
+    if hasattr(decisions, "signed"):
+        earlier = derivative.provenance.get("overrides")
+        decisions = decisions.signed(user, earlier and model.model_validate(earlier["decisions"]))
     plain = decisions.model_dump(mode="json", exclude_defaults=True)
     return request.model_copy(update={"decisions": plain})

@@ -1,11 +1,15 @@
 """A person's decisions."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.support.cohorts import member
 from tmsvault.derivatives.overrides import start_override
 from tmsvault.derivatives.results import describe_derivative
 from tmsvault.errors import Conflict, Forbidden, Invalid
+from tmsvault_analysis.declaration import load_analysis
+from tmsvault_schemas.cleaning import CleaningOverrides
 from tmsvault_schemas.derivatives import OverrideRequest
 
 
@@ -69,6 +73,20 @@ def test_of_two_people_who_overrule_one_result_the_second_is_told(lab, first):
     jobs = [lab.ended(run.id).jobs[0] for run in runs]
     assert [job.status for job in jobs] == ["succeeded", "failed"]
     assert jobs[1].failure.kind == "conflict"
+
+
+def test_each_entry_of_a_cleaning_is_signed_by_who_first_made_it(lab, first, monkeypatch):
+    signing = replace(
+        load_analysis("peaks"), overrides=CleaningOverrides, per_session=lambda *_: None
+    )
+    monkeypatch.setattr("tmsvault_analysis.catalog.peaks.ANALYSIS", signing)
+    result, trials = first, []
+    for pulse, name in enumerate(("ann", "bob"), 1):
+        trials.append({"pulse": pulse, "removed": True, "by": "somebody else"})
+        run = start(lab, result, member(lab.vault, name, s="analyst"), trials=trials)
+        (result,) = lab.ended(run.id).derivatives
+    made = describe_derivative(lab.vault, lab.caller, result.id).provenance.overrides
+    assert [trial["by"] for trial in made.decisions["trials"]] == ["ann", "bob"]
 
 
 def test_what_cannot_be_overruled_is_refused(lab, first):
