@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from tmsvault.api.gate import PREFIX
 from tmsvault.maintenance.status import free_bytes, living_workers, present_load
 from tmsvault.vault import Vault
 
@@ -79,6 +80,9 @@ class Observer:
     def _note(self, scope: Scope, status: int, seconds: float) -> None:
         method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
         route = getattr(scope.get("route"), "path", "other")
+        # A route does not know the prefix that it was included under.
+        if scope["path"].startswith(PREFIX) and route.startswith("/") and PREFIX not in route:
+            route = PREFIX + route
         self._seconds.labels(method, route, status).observe(seconds)
         facts = {"method": method, "route": route, "status": status, "seconds": round(seconds, 4)}
         if caller := scope.get("state", {}).get("caller"):

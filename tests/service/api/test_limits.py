@@ -33,7 +33,8 @@ def capped(server):
 def status_of_endless(server, path, token, chunk=b""):
     """Promise a terabyte and send none; or send chunks until there is an answer."""
     size = "Transfer-Encoding: chunked" if chunk else f"Content-Length: {10**12}"
-    head = f"POST {path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\n{size}\r\n\r\n"
+    lines = [f"POST {path} HTTP/1.1", "Host: x", f"Authorization: Bearer {token}", size]
+    head = "\r\n".join([*lines, "Content-Type: multipart/form-data; boundary=b", "\r\n"])
     with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
         connection.sendall(head.encode())
         while chunk and not select.select([connection], [], [], 0)[0]:
