@@ -62,9 +62,10 @@ def null_design(rng, kind, shape, times_ms):
     return values[kept], levels[kept], people[kept]
 
 
-def samplewise(rng, permutations, kind, rule="length"):
+def samplewise(rng, permutations, kind, rule="length", pace=1.0):
+    """At a pace of 1/4 the noise ends at 20 Hz, as the late waves of a TEP do."""
     test = samplewise_test(
-        OneWay(*null_design(rng, kind, (), WHOLE_MS)), rng, permutations=permutations
+        OneWay(*null_design(rng, kind, (), pace * WHOLE_MS)), rng, permutations=permutations
     )
     if rule == "one sample":
         return test.p[100]
@@ -89,6 +90,7 @@ NULL_STUDIES: dict[str, Callable[[np.random.Generator, int], float]] = {
     "Decay with distance, eight people": partial(decay, n_people=8),
     "One sample, paired": partial(samplewise, kind="paired", rule="one sample"),
     **{f"Any significant period, {kind}": partial(samplewise, kind=kind) for kind in KINDS},
+    "Any significant period, slow noise": partial(samplewise, kind="paired", pace=0.25),
     **{f"Any significant cluster, {kind}": partial(clusters, kind=kind) for kind in KINDS},
 }
 
@@ -126,7 +128,11 @@ def main():
     arguments = parser.parse_args()
     n = arguments.studies
     print(f"95% binomial interval of {n} studies: {stats.binom.interval(0.95, n, ALPHA)}")
-    published = {"Any period of 20 ms, paired": partial(samplewise, kind="paired", rule="20 ms")}
+    lasting = partial(samplewise, kind="paired", rule="20 ms")
+    published = {
+        "Any period of 20 ms, paired": lasting,
+        "Any period of 20 ms, slow noise": partial(lasting, pace=0.25),
+    }
     for name, study in (NULL_STUDIES | published).items() if n else ():
         count = false_positives(study, n, arguments.permutations)
         print(f"{name:42} {count:4} of {n}  {count / n:.3f}", flush=True)

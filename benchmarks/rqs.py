@@ -23,9 +23,9 @@ def ols_matrix(conditions):
 
 
 def timed(work):
-    start = time.process_time()
+    start = time.perf_counter()
     result = work()
-    return time.process_time() - start, result
+    return time.perf_counter() - start, result
 
 
 def all_scores(study):
