@@ -51,9 +51,10 @@ class CleanedBatch:
             np.multiply(trials.data[row], 1e-6, out=volts[index])
         events = np.column_stack([trials.pulses[rows], np.zeros_like(rows), np.ones_like(rows)])
         tmin = trials.times_ms[0] / 1000
-        epochs = mne.EpochsArray(volts, trials.info, events, tmin, proj=False, verbose="error")
-        # This only notes in the file that the reference is no longer the recording's.
-        return epochs.set_eeg_reference([], verbose="error")
+        # MNE notes that the reference is not the recording's only when it sets one itself.
+        blank = mne.EvokedArray(np.zeros((len(trials.channels), 1)), trials.info, verbose="error")
+        info = blank.set_eeg_reference(verbose="error").info
+        return mne.EpochsArray(volts, info, events, tmin, proj=False, verbose="error")
 
 
 def clean_batch(

@@ -13,12 +13,12 @@ TWITCHES_MS = (2.0, 4.0, 8.0)
 ANY_DECAY_MS = (6.0, 200.0)
 DECAYS_MS = ((4.0, 12.0), (10.0, 30.0), (25.0, 80.0), (60.0, 400.0))
 """Ranges of time constants."""
-BASELINE_SAMPLES = 300
 
 Shape = float | tuple[float, float]
 """A twitch's time constant, or a range of decays'."""
 
-_WHITE, _BACKGROUND, _PACE = 0.02, 0.15, 0.3
+_TWITCHES_END_MS = 35
+_WHITE, _BACKGROUND, _PACE = 0.004, 0.15, 0.3
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,12 @@ class Timeline:
     def whitened(self, shape: Shape) -> Floats:
         """The same, as the whitener sees it."""
         return self.whitener[:, self.n_baseline :] @ self.basis(shape)
+
+    def artifact_free(self) -> Floats:
+        """Samples × whitened functions that no twitch or decay reaches."""
+        early = self.whitener[:, self.n_baseline : self.n_baseline + _TWITCHES_END_MS]
+        axes, sizes, _ = np.linalg.svd(np.hstack([early, self.whitened(ANY_DECAY_MS)]))
+        return self.whitener.T @ axes[:, np.sum(sizes > 1e-7 * sizes[0]) :]
 
 
 def timeline(start_ms: float, n_after: int, n_baseline: int) -> Timeline:

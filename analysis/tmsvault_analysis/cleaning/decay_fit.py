@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from tmsvault_analysis.cleaning.pulse_sources import stretches
 from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.cleaning.stretches import stretches
 from tmsvault_analysis.cleaning.trials import Trials
 
 _TIME_CONSTANTS_MS = np.geomspace(5, 1000, 14)

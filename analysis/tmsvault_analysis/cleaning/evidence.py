@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from tmsvault_analysis.cleaning.sphere import Floats
 
-_MIN_LOG_ODDS = 8.0
+_MIN_LOG_ODDS = 6.0
 _WARM_UP, _MAX_ROUNDS = 4, 40
 
 
@@ -36,7 +36,6 @@ class Evidence:
 
     ratios: Floats
     log_odds: Floats
-    noise: float
 
 
 def weigh_groups(regression: Regression, noise: float) -> Evidence:
@@ -66,7 +65,7 @@ def weigh_groups(regression: Regression, noise: float) -> Evidence:
         sizes[weak] = 0
         misfit = regression.energy - np.sum(means * products) - np.sum(means**2)
         noise = max(misfit / (regression.n_values - used.sum()), 1e-12 * regression.energy, 1e-12)
-    return Evidence(sizes / noise, log_odds, noise)
+    return Evidence(sizes / noise, log_odds)
 
 
 def posterior(gram: Floats, scales: Floats) -> Floats:

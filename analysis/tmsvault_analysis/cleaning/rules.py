@@ -1,7 +1,6 @@
 """Rules that judge independent components: TESA's (Rogasch et al. 2017), and those of ``auto``."""
 
 import numpy as np
-from scipy import stats
 
 from tmsvault_analysis.cleaning.ica import Candidate
 from tmsvault_analysis.cleaning.sphere import Floats
@@ -47,7 +46,7 @@ def tesa_eye_rule(cleaning: Cleaning, candidate: Candidate) -> Judgement:
 def tesa_rule(cleaning: Cleaning, candidate: Candidate) -> Judgement:
     """TESA's rules for the eyes, single electrodes and persistent muscle."""
     label, finding = tesa_eye_rule(cleaning, candidate)
-    largest_z, slope = float(np.abs(stats.zscore(candidate.map)).max()), _slope(candidate.power)
+    largest_z, slope = float(np.abs(_standardised(candidate.map)).max()), _slope(candidate.power)
     finding.scores |= {"largest_z": largest_z, "spectral_slope": slope}
     if not finding.removed and largest_z >= 4:
         return "electrode", Finding(True, f"z is {largest_z:.1f} at one channel", finding.scores)
@@ -79,6 +78,10 @@ def auto_rule(cleaning: Cleaning, candidate: Candidate) -> Judgement:
     return "brain", Finding(False, _NO_RULE, scores)
 
 
+def _standardised(values: Floats) -> Floats:
+    return np.asarray((values - values.mean(axis=0)) / values.std(axis=0))
+
+
 def _slope(power: Floats) -> float:
     """Of log power on log frequency, over 7-70 Hz without either mains frequency."""
     hz = FREQUENCIES_HZ
@@ -88,7 +91,7 @@ def _slope(power: Floats) -> float:
 
 def _frontal_z(cleaning: Cleaning, weights: Floats) -> dict[str, float]:
     """At Fp1, Fp2, F7 and F8, or at the good electrodes nearest to where those would be."""
-    z, directions = stats.zscore(weights), cleaning.trials.directions[cleaning.good]
+    z, directions = _standardised(weights), cleaning.trials.directions[cleaning.good]
     names = [name.lower() for name in np.array(cleaning.trials.channels)[cleaning.good]]
     found = dict.fromkeys(_FRONTAL, 0.0)
     for name, place in _FRONTAL.items():
@@ -108,8 +111,8 @@ def _eye_fits(cleaning: Cleaning, weights: Floats) -> tuple[float, float, float]
         return 0.0, 0.0, 0.0
     angles = np.arccos(np.clip(directions[placed] @ np.vstack([_EYES, _CANTHI]).T, -1, 1))
     fields = np.exp(-angles / 0.45)
-    templates = stats.zscore(fields @ np.array([[1, 1, 0, 0], [0, 0, 1, -1]]).T)
-    z = stats.zscore(weights[placed])
+    templates = _standardised(fields @ np.array([[1, 1, 0, 0], [0, 0, 1, -1]]).T)
+    z = _standardised(weights[placed])
     blink, gaze = np.abs(z @ templates) / len(z)
     mixture = templates @ np.linalg.lstsq(templates, z)[0]
     return float(blink), float(gaze), float(mixture.std())

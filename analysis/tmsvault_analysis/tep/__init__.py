@@ -1,0 +1,1 @@
+"""TMS-evoked potentials and their measures."""
