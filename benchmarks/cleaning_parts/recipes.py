@@ -7,6 +7,7 @@ import mne
 
 from benchmarks.cleaning_parts.blocks import STEP_UV, Block
 from tmsvault.formats.samples import read_samples
+from tmsvault_analysis.cleaning.batch import clean_batch
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
 from tmsvault_schemas.facts import (
     ChannelFacts,
@@ -18,8 +19,11 @@ from tmsvault_schemas.facts import (
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 
-def session_of(folder: Path) -> SessionInput:
-    """A block as a session with one condition, whose pulses are counted from 0."""
+def session_of(folder: Path, repeats: int = 1) -> SessionInput:
+    """A block as a session with one condition, whose pulses are counted from 0.
+
+    With ``repeats``, the file stands for that many recordings.
+    """
     block = Block.read(folder)
     layout = SampleLayout(encoding=block.encoding, scales=[1e-6 * STEP_UV] * len(block.channels))
     recording = RecordingFacts(
@@ -31,21 +35,24 @@ def session_of(folder: Path) -> SessionInput:
         line_frequency_hz=block.line_hz,
         channels=[ChannelFacts(name=name, type="eeg") for name in block.channels],
         segment_starts=[0],
-        pulse_samples=dict(enumerate(block.samples)),
+        pulse_samples={},
     )
     facts = SessionFacts(
         participant="01",
         session="01",
         conditions={"TMS": ConditionFacts(name="TMS", target=block.target, hemisphere="left")},
-        pulses=dict.fromkeys(recording.pulse_samples, "TMS"),
+        pulses=dict.fromkeys(range(repeats * len(block.samples)), "TMS"),
     )
     read = partial(read_samples, folder / "block.eeg", layout, block.n_samples)
-    return SessionInput(facts, stored=[StoredRecording(recording, read)])
+    stored = []
+    for index in range(repeats):
+        samples = dict(enumerate(block.samples, index * len(block.samples)))
+        copy = recording.model_copy(update={"number": index + 1, "pulse_samples": samples})
+        stored.append(StoredRecording(copy, read))
+    return SessionInput(facts, stored=stored)
 
 
-def cleaned_epochs(folder: Path, recipe: str) -> mne.Epochs:
+def cleaned_epochs(folder: Path, recipe: str, repeats: int = 1) -> mne.Epochs:
     """Read, cut and clean, with the record of every decision."""
-    from tmsvault_analysis.cleaning.batch import clean_batch
-
     parameters = PreprocessParameters(recipe=recipe)
-    return clean_batch(session_of(folder), ["TMS"], parameters).epochs("TMS")
+    return clean_batch(session_of(folder, repeats), ["TMS"], parameters).epochs("TMS")

@@ -6,7 +6,7 @@ from tmsvault_analysis.cleaning.courses import Timeline
 from tmsvault_analysis.cleaning.sphere import Floats, brain_covariance
 from tmsvault_analysis.cleaning.state import Cleaning, spread_over
 
-_MODEL_SHARE, _NOISE_SHARE, _EVOKED_SHARE = 0.05, 0.001, 1.0
+_MODEL_SHARE, _NOISE_SHARE, _EVOKED_SHARE = 0.05, 0.001, 1.5
 
 
 def brain_whitener(cleaning: Cleaning, line: Timeline, averages: Floats) -> Floats:
@@ -27,13 +27,18 @@ def _ongoing_whitener(cleaning: Cleaning) -> Floats:
     baseline = trials.data[:, :, trials.before][:, :, ::2][spread_over(cleaning.kept, 150)][:, good]
     baseline -= baseline.mean(axis=2, keepdims=True)
     baseline -= baseline.mean(axis=1, keepdims=True)
-    covariance = second_moment(baseline)
+    return widened_whitener(cleaning, second_moment(baseline))
+
+
+def widened_whitener(cleaning: Cleaning, covariance: Floats) -> Floats:
+    """Whitens a covariance of the good channels, with room for any cortical source and for noise."""
+    trials, good = cleaning.trials, cleaning.good
     size, placed = np.median(np.diag(covariance)), trials.placed[good]
     model = 0.2 * np.eye(len(placed))
     model[np.ix_(placed, placed)] = brain_covariance(trials.directions[good][placed])
-    covariance += size * (_MODEL_SHARE * model + _NOISE_SHARE * np.eye(len(placed)))
+    widened = covariance + size * (_MODEL_SHARE * model + _NOISE_SHARE * np.eye(len(placed)))
     contrasts = np.linalg.svd(np.ones((1, len(placed))))[2][1:]
-    lower = np.linalg.cholesky(contrasts @ covariance @ contrasts.T)
+    lower = np.linalg.cholesky(contrasts @ widened @ contrasts.T)
     whitener = np.zeros((len(contrasts), len(good)))
     whitener[:, good] = np.linalg.solve(lower, contrasts)
     return whitener

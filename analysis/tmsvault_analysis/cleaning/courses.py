@@ -11,14 +11,15 @@ from tmsvault_analysis.cleaning.sphere import Floats
 TWITCHES_MS = (2.0, 4.0, 8.0)
 """The time constants of the envelopes within which a twitch may take any shape."""
 ANY_DECAY_MS = (6.0, 200.0)
-DECAYS_MS = ((4.0, 12.0), (10.0, 30.0), (25.0, 80.0), (60.0, 400.0))
-"""Ranges of time constants."""
+TAIL_MS = (4.0, 12.0)
+DECAYS_MS = (TAIL_MS, (8.0, 18.0), (18.0, 32.0), (32.0, 58.0), (58.0, 110.0), (110.0, 400.0))
+"""Ranges of time constants. A tail is a plain exponential, so that it does not outlast a twitch."""
 
 Shape = float | tuple[float, float]
 """A twitch's time constant, or a range of decays'."""
 
 _TWITCHES_END_MS = 35
-_WHITE, _BACKGROUND, _PACE = 0.004, 0.15, 0.3
+_WHITE, _BACKGROUND, _PACE = 0.004, 0.1, 0.45
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,9 @@ def _decay_basis(times_ms: Floats, shortest_ms: float, longest_ms: float) -> Flo
     """The main axes of exponentials, stretched ones and power laws, as electrodes discharge."""
     scaled = times_ms / np.geomspace(shortest_ms, longest_ms, 8)[:, None]
     curves = np.vstack([np.exp(-scaled), np.exp(-(scaled**0.7)), (1 + scaled / 2) ** -2])
+    if (shortest_ms, longest_ms) == TAIL_MS:
+        curves = np.exp(-scaled)
     curves /= curves[:, :1]
     axes = np.linalg.eigh(curves @ curves.T)[1]
-    count = 7 if longest_ms > 10 * shortest_ms else 6
+    count = 7 if longest_ms > 10 * shortest_ms else 5
     return np.asarray(curves.T @ axes[:, -count:] / np.sqrt(len(curves)))

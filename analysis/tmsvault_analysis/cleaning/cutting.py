@@ -11,7 +11,7 @@ from scipy import sparse
 from tmsvault_analysis.cleaning.gaps import Gap, in_gaps, pulse_gaps
 from tmsvault_analysis.cleaning.resampling import resampler
 from tmsvault_analysis.cleaning.sphere import Floats
-from tmsvault_analysis.cleaning.trials import RATE_HZ, RINGING_MS, Group, Trials
+from tmsvault_analysis.cleaning.trials import RATE_HZ, RINGING_MS, Group, Samples, Trials
 from tmsvault_analysis.electrodes import is_standard_name, mni_to_head, template_position_mm
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
@@ -100,19 +100,19 @@ class _Cutter:
         times_ms, settled_ms = _times_ms(parameters), max(0.0, parameters.cut_ms[1] - RINGING_MS)
         pulses = [(start, stop - settled_ms) for start, stop in gaps]
         edges_ms = sorted({edge for gap in gaps + pulses for edge in gap})
-        self._matrix: sparse.csr_array = resampler(raw_ms, times_ms, edges_ms)
+        self._matrix: sparse.csr_array = 1e6 * resampler(raw_ms, times_ms, edges_ms)
         self._blank = in_gaps(times_ms, pulses)
-        self._baseline = (times_ms < gaps[0][0]) & (times_ms >= gaps[0][0] - 195)
+        self._baseline = slice(*np.searchsorted(times_ms, [gaps[0][0] - 195, gaps[0][0]]))
 
-    def cut(self, pulse: int) -> Floats:
+    def cut(self, pulse: int) -> Samples:
         """Channels × times in µV, against the time before the first pulse."""
         sample = self._recording.facts.pulse_samples[pulse]
         volts = self._recording.read(sample - self._before, sample + self._after)
-        trial: Floats = (self._matrix @ volts.T)[:, self._picks]
+        trial: Floats = self._matrix @ volts.T
         with np.errstate(invalid="ignore"):
             trial -= trial[self._baseline].mean(axis=0)
         trial[self._blank] = 0
-        return 1e6 * trial.T
+        return trial.astype(np.float32).T[self._picks]
 
 
 def _times_ms(parameters: PreprocessParameters) -> Floats:

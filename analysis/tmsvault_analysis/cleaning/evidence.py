@@ -59,7 +59,7 @@ def weigh_groups(regression: Regression, noise: float) -> Evidence:
         if round_ >= _WARM_UP:
             log_odds = _log_odds(covariance, means / np.sqrt(noise), groups[active], len(sizes))
             doomed = _weakest(log_odds, sizes > 0)
-            if round_ >= 3 * _WARM_UP and not doomed.any():
+            if round_ >= 2 * _WARM_UP and not doomed.any():
                 break
             weak |= doomed
         sizes[weak] = 0

@@ -42,7 +42,7 @@ def band_pass(trials: Trials, band_hz: tuple[float, float], *, notch: bool = Fal
         if band_hz[0]:
             trial -= np.outer(trial @ slope / (slope @ slope), slope)
         # The cosine transform mirrors a trial at its ends, so they do not ring.
-        trial[:] = fft.idct(fft.dct(trial, 1) * gain.astype(np.float32), 1)
+        trial[:] = fft.idct(fft.dct(trial, 1) * gain.astype(np.float32), 1, overwrite_x=True)
 
 
 def _mains_weights(trials: Trials, group: Group) -> Floats:

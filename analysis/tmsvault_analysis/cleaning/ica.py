@@ -5,8 +5,8 @@ from collections.abc import Callable, Set
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
+from tmsvault_analysis.cleaning.brain_maps import second_moment, widened_whitener
 from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import (
     Cleaning,
@@ -15,7 +15,7 @@ from tmsvault_analysis.cleaning.state import (
     power_spectra,
     spread_over,
 )
-from tmsvault_analysis.cleaning.trials import Mask, Samples, Trials
+from tmsvault_analysis.cleaning.trials import Samples, Trials
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 
@@ -44,8 +44,8 @@ class Round:
     rule: Rule
     n_samples: int = 60_000
     iterations: int = 150
-    without_average: bool = False
-    """Fit on what differs between trials, so that the evoked response cannot be a component."""
+    spares_response: bool = False
+    """Fit on what differs between trials, and unmix with as little of the response as can be."""
 
 
 def remove_components(cleaning: Cleaning, how: Round, parameters: PreprocessParameters) -> None:
@@ -58,6 +58,8 @@ def remove_components(cleaning: Cleaning, how: Round, parameters: PreprocessPara
     sources = filters @ samples
     # By regression, which also gives a map's weight at channels that a person may bring back.
     maps = samples @ sources.T / np.sum(sources**2, axis=1)
+    if how.spares_response:
+        filters = _sparing_filters(cleaning, samples, maps)
     centred = maps[good] - maps[good].mean(axis=0)
     scales = centred[np.abs(centred).argmax(axis=0), np.arange(len(filters))]
     order = np.argsort(-np.sum(centred**2, axis=0))
@@ -73,16 +75,24 @@ def remove_components(cleaning: Cleaning, how: Round, parameters: PreprocessPara
     cleaning.take(subtract)
 
 
+def _sparing_filters(cleaning: Cleaning, samples: Samples, maps: Samples) -> Samples:
+    """Minimum-variance filters. ICA's own are free to let through maps that it has never seen."""
+    own = samples[cleaning.good]
+    whitener = widened_whitener(cleaning, second_moment((own - own.mean(axis=0))[None]))
+    white = whitener @ maps
+    return np.asarray((white / np.sum(white**2, axis=0)).T @ whitener, np.float32)
+
+
 def _samples(cleaning: Cleaning, how: Round) -> Samples:
     """Channels × samples of the kept trials, evenly thinned out."""
     trials, kept = cleaning.trials, cleaning.kept
-    usable: Mask = trials.away_from_pulses(0)
-    stride = max(1, round(kept.sum() * usable.sum() / how.n_samples))
+    usable = np.flatnonzero(trials.away_from_pulses(0))
+    stride = max(1, round(kept.sum() * len(usable) / how.n_samples))
     pieces = []
     for group in trials.groups:
-        average = trials.average(group, kept).astype(np.float32) * how.without_average
+        average = trials.average(group, kept).astype(np.float32) * how.spares_response
         for row in np.flatnonzero(kept[group.rows]) + group.rows.start:
-            times = np.flatnonzero(usable)[row % stride :: stride]
+            times = usable[row % stride :: stride]
             pieces.append(trials.data[row][:, times] - average[:, times])
     samples = np.concatenate(pieces, axis=1)
     return np.asarray(samples - samples.mean(axis=1, keepdims=True))
@@ -112,11 +122,11 @@ def _judge(
     cleaning: Cleaning, how: Round, maps: Samples, filters: Samples, sources: Samples
 ) -> list[int]:
     trials, kept, good = cleaning.trials, cleaning.kept, cleaning.good
-    average = np.tensordot(kept.astype(np.float32) / kept.sum(), trials.data, 1)
-    courses = filters @ average
-    powers = power_spectra(np.array([filters @ trials.data[row] for row in spread_over(kept, 40)]))
+    totals = [kept[group.rows].sum() * trials.average(group, kept) for group in trials.groups]
+    courses = filters @ np.sum(totals, axis=0) / kept.sum()
+    powers = power_spectra(np.array([filters @ trials.data[row] for row in spread_over(kept, 24)]))
     sizes, peaks = sources.std(axis=1), np.quantile(np.abs(sources), 0.999, axis=1)
-    kurtoses = stats.kurtosis(sources, axis=1)
+    kurtoses = np.mean(np.square(np.square(sources / sizes[:, None])), axis=1) - 3
     numbers = []
     for index, weights in enumerate((maps - maps[good].mean(axis=0)).T.astype(float)):
         course, power = courses[index].astype(float), powers[index]

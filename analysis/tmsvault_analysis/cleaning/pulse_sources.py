@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tmsvault_analysis.cleaning.brain_maps import brain_whitener
-from tmsvault_analysis.cleaning.courses import ANY_DECAY_MS, DECAYS_MS, TWITCHES_MS
+from tmsvault_analysis.cleaning.courses import ANY_DECAY_MS, DECAYS_MS, TAIL_MS, TWITCHES_MS
 from tmsvault_analysis.cleaning.early_maps import EarlyMaps
 from tmsvault_analysis.cleaning.evidence import weigh_groups
 from tmsvault_analysis.cleaning.pulse_model import PulseModel, Term
@@ -14,7 +14,7 @@ from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretch_averages
 
 _MIN_DECAY_UV = 4.0
-_FEW_ELECTRODES = 7
+_FEW_ELECTRODES, _MANY_ELECTRODES = 7, 20
 
 
 @dataclass(frozen=True)
@@ -59,16 +59,31 @@ def _choose(
 ) -> dict[Term, tuple[float, float]]:
     """First find the electrodes that decay, then give those a finer choice of shapes."""
     twitches: list[Term] = [(j, ms) for j in range(n_swinging) for ms in TWITCHES_MS]
-    twitches += [(j, DECAYS_MS[0]) for j in range(n_swinging)]
+    twitches += [(j, TAIL_MS) for j in range(n_swinging)]
     decays = [(j, ANY_DECAY_MS) for j, channel in enumerate(electrodes) if channel is not None]
     coarse = _weigh(model, twitches + list(decays), averages)
-    decaying = [source for source, shape in coarse if shape == ANY_DECAY_MS]
+    decaying = _falling(model, coarse, averages)
+    shapes = DECAYS_MS if len(decaying) < _MANY_ELECTRODES else (ANY_DECAY_MS,)
     if len(decaying) > _FEW_ELECTRODES:
         # A map holds some brain activity, which a long decay would carry far into the response.
         # So maps may decay only where single electrodes are a poor account.
         decaying += [j for j, channel in enumerate(electrodes) if channel is None]
-    terms = twitches + [(source, shape) for source in decaying for shape in DECAYS_MS]
+    terms = twitches + [(source, shape) for source in decaying for shape in shapes]
     return _weigh(model, list(dict.fromkeys(terms)), averages)
+
+
+def _falling(
+    model: PulseModel, found: dict[Term, tuple[float, float]], averages: Floats
+) -> list[int]:
+    """The electrodes whose fitted decay peaks early. One that swells later is a blink or brain."""
+    if not found:
+        return []
+    ratios = np.array([ratio for ratio, _ in found.values()])
+    sizes = np.abs(replace(model, terms=list(found)).estimator(ratios).courses(averages)).max(
+        axis=0
+    )
+    sources = [source for source, shape in found if shape == ANY_DECAY_MS]
+    return [source for source in sources if sizes[source, :40].max() >= 0.85 * sizes[source].max()]
 
 
 def _weigh(

@@ -105,7 +105,7 @@ def _unshared(baseline: Samples) -> Samples:
 
 def _spreads(cleaning: Cleaning, after_ms: float) -> Floats:
     trials, good = cleaning.trials, cleaning.good
-    times = np.flatnonzero(trials.away_from_pulses(after_ms))[::5]
+    times = np.flatnonzero(trials.away_from_pulses(after_ms))[::10]
     spreads = np.empty((len(trials.pulses), good.sum()))
     for _, rows in trials.chunks():
         piece = trials.data[rows][:, :, times][:, good]

@@ -98,7 +98,7 @@ class SessionCleaning:
                 for batch in self.batches
                 for decision in getattr(batch, part)
             ]
-            report.table(part, pd.DataFrame(rows), _BATCH | own | _DECISION)
+            report.table(f"{part[:-1]}log", pd.DataFrame(rows), _BATCH | own | _DECISION)
         report.methods = self.methods
         for warning in self.warnings:
             report.warn(warning)

@@ -90,7 +90,8 @@ class Trials:
     def average(self, group: Group, kept: Mask) -> Floats:
         """The mean of a condition's kept trials; zeros if there are none."""
         weights = kept[group.rows].astype(np.float32) / max(1, int(kept[group.rows].sum()))
-        return np.tensordot(weights, self.data[group.rows], 1).astype(float)
+        flat = weights @ self.data[group.rows].reshape(len(weights), -1)
+        return flat.reshape(self.data.shape[1:]).astype(float)
 
     def fill(self) -> None:
         """Interpolate over the gaps."""

@@ -77,7 +77,7 @@ def measure_power(tep: Tep, parameters: TepParameters, report: Report) -> dict[s
 
 
 def measure_complexity(tep: Tep, parameters: TepParameters, report: Report) -> None:
-    """Add PCIst."""
+    """Add PCIst, of the average as it was given: its SVD is not centred."""
     start, stop = parameters.pcist_baseline_ms
     baseline = tep.before_first_pulse((start, stop - 1e-6))
     start, stop = parameters.pcist_response_ms
@@ -89,7 +89,7 @@ def measure_complexity(tep: Tep, parameters: TepParameters, report: Report) -> N
         )
         report.measure("pcist", None, "1", **_of(tep))
         return
-    found = pcist(tep.channels_uv[:, baseline], tep.channels_uv[:, response])
+    found = pcist(tep.evoked.data[:, baseline], tep.evoked.data[:, response])
     report.measure("pcist", found.value, "1", **_of(tep))
     report.measure("pcist_components", found.n_components, "1", **_of(tep))
 

@@ -60,7 +60,7 @@ def add_time_courses(teps: Sequence[Tep], report: Report) -> None:
     report.table("timecourses", pd.concat(courses, ignore_index=True), _COURSES)
     channels = pd.concat([_channels(tep) for tep in teps], ignore_index=True)
     columns = {name: Column("The TEP at this electrode", "uV") for name in channels.columns[2:]}
-    report.table("channels", channels, _CONDITION | _TIME | columns)
+    report.table("butterfly", channels, _CONDITION | _TIME | columns)
 
 
 def add_power(maps: Sequence[tuple[Tep, str, PowerMap]], report: Report) -> None:

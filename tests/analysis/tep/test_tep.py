@@ -126,7 +126,7 @@ def test_a_session_is_cleaned_measured_and_reviewed_on_the_server(client, study,
     simulated_session(tmp_path / "session", {Stimulus("M1"): 24}, SMALL_EEG)
     client.upload(tmp_path / "session", study=study)
     cleaned = client.run("tep", study=study).prerequisites[0]
-    rows = client.query("measures", study=study)
+    rows = client.query("measures", study=study).to_dict("records")
     measures = {(row["name"], row["qualifier"]): row["value"] for row in rows}
     assert 85 < measures["tep_peak_latency", "peak=N100"] < 120
     assert measures["tep_peak_amplitude", "peak=N100"] < -2
