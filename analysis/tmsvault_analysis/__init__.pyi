@@ -1,3 +1,5 @@
+from .cleaning.raw import clean_tms_eeg
+from .cleaning.raw import CleanedEeg
 from .compare.standalone import compare_values
 from .compare.standalone import compare_teps
 from .emg.epochs import analyse_meps
@@ -10,9 +12,11 @@ from .meta.analysis import meta_analysis
 from .report import Report
 from .rqs.standalone import analyse_rqs
 from .rqs.standalone import analyse_group_rqs
+from .tep.evoked import analyse_teps
 
 __all__ = [
     "AnalysisError",
+    "CleanedEeg",
     "Report",
     "analyse_group_rqs",
     "analyse_mapping",
@@ -20,7 +24,9 @@ __all__ = [
     "analyse_meps",
     "analyse_motor_map",
     "analyse_rqs",
+    "analyse_teps",
     "analyse_threshold",
+    "clean_tms_eeg",
     "compare_teps",
     "compare_values",
     "meta_analysis",
