@@ -21,7 +21,7 @@ from tmsvault_analysis.tables import Column
 
 # A TEP's scores on all other sites rise and fall together, as do the two scores of a pair of
 # sites. The published model takes them as independent, and so finds effects too readily.
-RANDOM_TERMS = {"published": ["person"], "extended": ["person", "tep", "pair"]}
+RANDOM_TERMS = {"extended": ["person", "tep", "pair"], "published": ["person"]}
 _MODEL = {
     **VARIANT,
     "model": Column("published; or extended, with intercepts for each person's TEPs and pairs"),
@@ -66,6 +66,10 @@ def report_spatial_model(
             sds = (full.group_sds[0], full.spatial_sd, full.spatial_range, full.residual_sd)
             fits.append((variant, model, len(rows), full.log_likelihood, *sds))
     if tests:
+        report.warn(
+            'Report the mixed model "extended". The model "published" takes related scores as '
+            "independent, and its p values are too small, above all that of distance."
+        )
         report.table("mixed_model", pd.DataFrame(tests, columns=list(_TEST_COLUMNS)), _TEST_COLUMNS)
         report.table(
             "mixed_model_fit", pd.DataFrame(fits, columns=list(_FIT_COLUMNS)), _FIT_COLUMNS

@@ -126,6 +126,7 @@ def test_someone_who_lacks_a_site_stays_in_all_but_the_anova():
         set(report.tables["skillings_mack"].n_people) == set(report.tables["decay"].n_people) == {3}
     )
     assert warned(report, "no rqs of PMc in 02")
+    assert warned(report, 'Report the mixed model "extended"')
 
 
 def test_a_grid_recorded_as_one_condition_is_split_by_each_pulses_target():
