@@ -3,6 +3,7 @@
 import mne
 
 from tmsvault_analysis.cleaning.gaps import Gap, pulse_gaps
+from tmsvault_analysis.external_record import external_gaps_ms
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.labels import distinct_labels
@@ -41,6 +42,8 @@ def read_average(session: SessionInput, condition: str) -> mne.Evoked:
 
 def filled_gaps_ms(session: SessionInput, condition: str) -> list[Gap]:
     """Where a condition's trials hold interpolation and no data: ``start <= t < stop``."""
+    if (external := external_gaps_ms(session, condition)) is not None:
+        return external
     cut_ms = session.results["preprocess"].parameters.get("cut_ms", PreprocessParameters().cut_ms)
     return pulse_gaps(session.facts.conditions[condition].offsets_ms, cut_ms)
 

@@ -178,6 +178,8 @@ class InputInfo(Record):
     """The SHA-256 of each stored signal or attachment that was read."""
     derivatives: dict[str, str]
     """From an analysis to the id of its result."""
+    cleaned_externally_by: list[str] | None = None
+    """The programs that cleaned the session's EEG, if it was read and came as cleaned epochs."""
 
 
 class OverrideInfo(Record):

@@ -8,6 +8,7 @@ analysis does not read leaves its results standing.
 from typing import Literal
 
 from tmsvault_schemas.base import Record
+from tmsvault_schemas.external import ExternalCleaning
 from tmsvault_schemas.vocabulary import ChannelType, ConditionKind
 
 Aspect = Literal["signals", "intensities", "poses", "clinical", "attachments"]
@@ -82,6 +83,8 @@ class RecordingFacts(Record):
     """The first sample of each continuous stretch. Nothing may be filtered across a join."""
     pulse_samples: dict[int, int]
     """From a pulse's number to the sample of its time zero, counted from 0."""
+    external: ExternalCleaning | None = None
+    """How it was cleaned, if it came as cleaned epochs. Each is then a stretch."""
 
 
 class Dose(Record):

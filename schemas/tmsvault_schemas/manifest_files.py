@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from tmsvault_schemas.base import Label, Sentence, Strict
+from tmsvault_schemas.external import ExternalCleaning
 from tmsvault_schemas.spellings import Hertz, Millimetres, Milliseconds, Number
 from tmsvault_schemas.vocabulary import ChannelType, LengthUnit, LockedTo, Side, any_case
 
@@ -93,6 +94,8 @@ class SignalOptions(Strict):
     variable: Label | None = None
     """Which variable of a MATLAB file holds the sweeps."""
     sweeps_in: Annotated[Literal["rows", "columns"], any_case()] | None = None
+    sweep_samples: list[Annotated[int, Field(ge=1)]] = Field(default_factory=list)
+    """The length of each sweep, for a file that does not show where they were joined."""
     stream: Label | None = None
     """Which stream of an XDF file."""
     accept_truncated: bool = False
@@ -137,7 +140,10 @@ class PulseTable(Matched):
     file: Sentence
     sheet: Label | None = None
     columns: dict[
-        Literal["pulse", "time_s", "condition", "percent_mso", "percent_rmt", "target"], Label
+        Literal[
+            "pulse", "time_s", "emg_time_s", "condition", "percent_mso", "percent_rmt", "target"
+        ],
+        Label,
     ] = Field(default_factory=dict)
     """The table's own names for these columns, where they differ."""
 
@@ -147,6 +153,8 @@ class ElectrodeFile(Strict):
 
     file: Sentence
     unit: LengthUnit | None = None
+    space: Annotated[Literal["head"], any_case()] | None = None
+    """For a table that is in head coordinates already, and so needs no fiducials."""
 
 
 class Recording(SignalFile):
@@ -160,6 +168,13 @@ class Recording(SignalFile):
     conditioning_poses: Annotated[PoseFile, FileName] | None = None
     """The poses of the second coil."""
     table: Annotated[PulseTable, FileName] | None = None
+    cleaned: Annotated[ExternalCleaning, _short_for("by")] | None = None
+    """The file holds epochs that were cleaned elsewhere."""
+
+    @property
+    def lists_emg_times(self) -> bool:
+        """Whether its table gives each pulse's time in the EMG file too."""
+        return self.emg_file is not None and self.emg_file.pulses.source == "table"
 
     @property
     def condition_by(self) -> str:
@@ -182,8 +197,14 @@ class Recording(SignalFile):
     def _fits_together(self) -> Self:
         if "table" in (self.condition_by, self.pulses.source) and self.table is None:
             raise ValueError("conditions or pulses from a table need its file: add table")
-        if self.emg_file and self.emg_file.pulses.source == "table":
-            raise ValueError("a table gives the times of the recording's own file, not of emg_file")
+        is_listed = self.pulses.source == "table" and self.condition_by in ("recording", "table")
+        if self.lists_emg_times and not is_listed:
+            raise ValueError(
+                "a table gives the times of emg_file only with those of the recording's own file, "
+                "and with conditions by recording or by table"
+            )
+        if self.cleaned and self.pulses != PulseSource(locked_to=self.pulses.locked_to):
+            raise ValueError("each cleaned epoch is a pulse: give only locked_to under pulses")
         if self.emg_file and (self.emg or "emg" in self.channels.values()):
             raise ValueError(
                 "a pulse has its EMG in one file: name muscles under emg_file or emg, not both"

@@ -62,8 +62,8 @@ class RecordingInfo(Record):
     """A stored recording."""
 
     number: int
-    bids_path: str
-    """From the dataset's root."""
+    bids_path: str | None
+    """From the dataset's root. None for epochs that were cleaned elsewhere."""
     source_format: str
     datatype: str
     sampling_rate_hz: float

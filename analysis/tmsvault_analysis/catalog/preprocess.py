@@ -4,6 +4,7 @@ from tmsvault_analysis.cleaned import write_cleaned
 from tmsvault_analysis.cleaning.page import report_page
 from tmsvault_analysis.cleaning.session import clean_session
 from tmsvault_analysis.declaration import Analysis
+from tmsvault_analysis.external import adopt_epochs, is_external
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.cleaning import DECISIONS_FILE, CleaningOverrides
@@ -12,6 +13,9 @@ from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 
 def _per_session(session: SessionInput, parameters: PreprocessParameters, output: Output) -> None:
+    if is_external(session):
+        adopt_epochs(session, parameters, output)
+        return
     cleaning = clean_session(
         session,
         parameters,

@@ -13,7 +13,7 @@ def electrode_files(revision: Revision, stem: str) -> Listing:
     positions: dict[str, list[float] | None] = {}
     for recording in revision.recordings:
         for channel in recording.channels:
-            if channel.type == "eeg":
+            if channel.type == "eeg" and not recording.external:
                 positions[channel.name] = positions.get(channel.name) or channel.position_mm
     if not any(positions.values()):
         return {}

@@ -1,6 +1,7 @@
 """The files of one session's folder."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 from tmsvault.bids.bdf import bdf_labels
@@ -39,7 +40,8 @@ def session_files(revision: Revision) -> Listing:
     if revision.t1_digest:
         files[f"{folder}/anat/{prefix}_T1w.nii.gz"] = Stored(revision.t1_digest)
     for recording in revision.recordings:
-        files |= _recording_files(revision, recording)
+        if not recording.external:
+            files |= _recording_files(revision, recording)
     return files
 
 
@@ -83,7 +85,10 @@ def _sidecar(revision: Revision, recording: Recording) -> dict[str, Any]:
     if recording.datatype == "eeg":
         sidecar["EEGReference"] = recording.reference or "n/a"
         return sidecar | {f"{key}ChannelCount": counts[kind] for kind, key in _COUNT_KEYS.items()}
+    bounds = [*recording.segment_starts, recording.n_samples]
     return sidecar | {
+        # BDF shows neither the joins, nor where the padding of its last record begins.
+        "SweepSamples": [stop - start for start, stop in pairwise(bounds)],
         "EMGChannelCount": counts["emg"],
         "EMGReference": "n/a",
         "EMGPlacementScheme": "Other",

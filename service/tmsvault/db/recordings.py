@@ -30,6 +30,8 @@ class Recording(Base):
     n_samples: Mapped[Count]
     segment_starts: Mapped[Json]
     reference: Mapped[str | None]
+    # How it was cleaned, if it came as cleaned epochs. Then it is no raw data, and not in the tree.
+    external: Mapped[OptionalJson]
 
     channels: Mapped[list["Channel"]] = relationship(order_by="Channel.index")
 

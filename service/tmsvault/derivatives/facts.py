@@ -122,6 +122,7 @@ def _signal(
         ],
         segment_starts=row.segment_starts,
         pulse_samples={pulse.number: pulse.sample_in(row) for pulse in own},
+        external=row.external,
     )
 
 

@@ -29,6 +29,8 @@ def record_provenance(task: Task, *, user: str, started_at: datetime.datetime) -
 def input_info(member: Member) -> InputInfo:
     """What one session brought."""
     facts, session = member.reading.facts, member.revision.session
+    has_eeg = "preprocess" in member.results or any(s.external for s in facts.signals or [])
+    programs = {row.external["by"] for row in member.revision.recordings if row.external}
     return InputInfo(
         study=session.participant.study.name,
         participant=session.participant.name,
@@ -38,4 +40,5 @@ def input_info(member: Member) -> InputInfo:
         metadata_sha256=member.reading.digest,
         files=[s.digest for s in facts.signals or []] + [a.digest for a in facts.attachments or []],
         derivatives={name: found.id for name, found in member.results.items()},
+        cleaned_externally_by=sorted(programs) if programs and has_eeg else None,
     )

@@ -108,6 +108,6 @@ def derivative_listing(db: Db, derivative: Derivative) -> Listing:
             sources.append(f"bids:{dataset}:{derivative_folder(source)}")
         elif read:
             revision = db.get_one(Revision, edge.revision_id)
-            used = [recording for recording in revision.recordings if recording.digest in read]
+            used = [row for row in revision.recordings if row.digest in read and not row.external]
             sources += [f"bids:raw:{signal_path(revision.session, row)}" for row in used]
     return derivative_files(derivative, sorted(sources))

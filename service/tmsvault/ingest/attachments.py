@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 
 from tmsvault.formats.anatomy import read_nifti
-from tmsvault.formats.electrodes.readers import read_electrodes
+from tmsvault.formats.electrodes.readers import read_electrodes, read_placed_electrodes
 from tmsvault.formats.saccades import read_saccades
 from tmsvault.ingest.sources import Intake
 from tmsvault_schemas.labels import distinct_labels
@@ -45,7 +45,8 @@ def _place_electrodes(intake: Intake, declared: ElectrodeFile) -> None:
     if path is None:
         return
     with intake.findings.reading(declared.file, "electrodes", options_at="electrodes"):
-        found = read_electrodes(path, max_bytes=intake.settings.max_table_bytes, unit=declared.unit)
+        read = read_placed_electrodes if declared.space else read_electrodes
+        found = read(path, max_bytes=intake.settings.max_table_bytes, unit=declared.unit)
         intake.note("Electrodes", found.notes)
         positions = {name.casefold(): list(point) for name, point in found.positions_mm.items()}
         channels = [

@@ -11,12 +11,14 @@ from tmsvault.formats.signals.signal import Signal
 from tmsvault.ingest.attachments import add_attachments
 from tmsvault.ingest.conditions import add_stimulation
 from tmsvault.ingest.doses import Dose
+from tmsvault.ingest.external import check_external
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
 from tmsvault.ingest.manifest import ManifestParts, validate_manifest
 from tmsvault.ingest.navigation.poses import Navigation
 from tmsvault.ingest.navigation.targets import place_planned_targets
 from tmsvault.ingest.pulses.block import Block
+from tmsvault.ingest.pulses.listed import ListedBlock
 from tmsvault.ingest.sources import Intake, Source
 from tmsvault.settings import Settings
 from tmsvault_schemas.manifest import Manifest
@@ -51,6 +53,7 @@ def plan_session(
             _check_conditions(entry, parts, f"recordings[{index}]", findings)
             signals |= {s.row.number: s.signal for s in _add_block(intake, entry, index)}
     _check_samples(revision, findings)
+    check_external(revision, findings)
     attached = add_attachments(intake, parts.whole) if parts.whole else {}
     findings.raise_if_refused()
     assert parts.whole is not None
@@ -71,7 +74,7 @@ def _check_conditions(
 def _add_block(intake: Intake, entry: Recording, index: int) -> list[Source]:
     """Add the rows of one entry under ``recordings``. Returns its opened signal files."""
     field = f"recordings[{index}]"
-    main = intake.open_signal(entry, field)
+    main = intake.open_signal(entry, field, entry.cleaned)
     emg = intake.open_emg_file(entry.emg_file, f"{field}.emg_file") if entry.emg_file else None
     sources = [source for source in (main, emg) if source]
     coils = _navigation(intake, entry, field, sources)
@@ -84,7 +87,8 @@ def _add_block(intake: Intake, entry: Recording, index: int) -> list[Source]:
         intake.findings.refuse(emg.field, message, remedy)
         return sources
     with intake.findings.reading(entry.file, field):
-        pulses = Block(intake, entry, field).pulses(main, emg)
+        finder = ListedBlock if entry.lists_emg_times else Block
+        pulses = finder(intake, entry, field).pulses(main, emg)
         for coil in coils if pulses else []:
             coil.attach(pulses, sources)
         _keep_known(intake, pulses, main, index + 1)

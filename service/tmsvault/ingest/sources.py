@@ -11,6 +11,7 @@ from pathlib import Path
 from tmsvault.db.recordings import Recording
 from tmsvault.db.studies import Revision
 from tmsvault.formats.errors import FormatError
+from tmsvault.formats.joined_epochs import read_joined_epochs
 from tmsvault.formats.navigation.poses import PoseList
 from tmsvault.formats.navigation.readers import read_poses
 from tmsvault.formats.signals.options import ReadOptions
@@ -20,6 +21,7 @@ from tmsvault.ingest.channels import describe_channels, guessed_types
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
 from tmsvault.settings import Settings
+from tmsvault_schemas.external import ExternalCleaning
 from tmsvault_schemas.manifest_files import EmgFile, SignalFile
 
 _SECONDS_A_DAY = 86_400
@@ -67,6 +69,8 @@ class Source:
     def time_s(self, sample: int) -> float | None:
         """A sample's time on the file's clock; None among sweeps whose times are unknown."""
         signal = self.signal
+        if len(self.entry.sweep_samples) > 1:
+            return None
         if not signal.sweeps or (signal.sweeps[0].time_s is None and not self._is_triggered):
             return sample / signal.sampling_rate_hz
         time_s, start_s = signal.clock_s(sample), signal.sweeps[0].time_s or 0.0
@@ -106,16 +110,22 @@ class Intake:
         names = {Path(name).name for name in self.folder.blobs if Path(name).suffix}
         return re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "$^")
 
-    def open_signal(self, entry: SignalFile, field: str) -> Source | None:
-        """Open a signal file, and add its row to the revision."""
+    def open_signal(
+        self, entry: SignalFile, field: str, cleaned: ExternalCleaning | None = None
+    ) -> Source | None:
+        """Open a signal file, or one of ``cleaned`` epochs, and add its row to the revision."""
         path = self.folder.find(self._main_file(entry.file), f"{field}.file", self.findings)
         if path is None:
             return None
         with self.findings.reading(entry.file, f"{field}.file", options_at=field):
-            signal = read_signal(path, read_options(entry, self.settings))
+            if cleaned:
+                signal, entry = read_joined_epochs(path), _without_artifacts(entry)
+            else:
+                signal = read_signal(path, read_options(entry, self.settings))
             self._check(signal, entry)
             self.folder.use(signal.files, "signal")
             source = Source(entry, field, signal, self._row(signal, entry, field))
+            source.row.external = cleaned.model_dump(mode="json") if cleaned else None
             self.note(source.label, [*signal.notes, *guessed_types(source.row.channels, entry)])
             self.revision.recordings.append(source.row)
             return source
@@ -170,6 +180,12 @@ class Intake:
         )
 
 
+def _without_artifacts(entry: SignalFile) -> SignalFile:
+    """In cleaned epochs, a response could pass for the artifact that is gone."""
+    pulses = entry.pulses.model_copy(update={"artifacts": "ignore"})
+    return entry.model_copy(update={"pulses": pulses})
+
+
 def read_options(entry: SignalFile, settings: Settings) -> ReadOptions:
     """What a manifest's entry tells the reader."""
     return ReadOptions(
@@ -178,6 +194,7 @@ def read_options(entry: SignalFile, settings: Settings) -> ReadOptions:
         pre_pulse_ms=entry.pre_pulse_ms,
         variable=entry.variable,
         sweeps_in=entry.sweeps_in,
+        sweep_samples=tuple(entry.sweep_samples),
         stream=entry.stream,
         channels=(*entry.emg, *entry.channels),
         accept_truncated=entry.accept_truncated,

@@ -160,7 +160,7 @@ def _condition(row: Condition) -> ConditionInfo:
 def _recording(session: Session, row: Recording) -> RecordingInfo:
     return RecordingInfo(
         number=row.number,
-        bids_path=signal_path(session, row),
+        bids_path=None if row.external else signal_path(session, row),
         source_format=row.source_format,
         datatype=row.datatype,
         sampling_rate_hz=row.sampling_rate_hz,

@@ -14,9 +14,9 @@ from tmsvault.formats.electrodes.positions import (
     fiducial_name,
     in_head_coordinates,
 )
-from tmsvault.formats.errors import FormatError
+from tmsvault.formats.errors import FormatError, needs_option
 from tmsvault.formats.markup import read_xml
-from tmsvault.formats.tables.coordinates import COORDINATE_NAMES, read_coordinates
+from tmsvault.formats.tables.coordinates import COORDINATE_NAMES, MM_PER_UNIT, read_coordinates
 from tmsvault.formats.tables.numbers import vendor_number
 from tmsvault.formats.tables.table import read_table
 from tmsvault.formats.text import decode, head_text, read_bounded, read_head
@@ -77,7 +77,27 @@ def _brainsight_points(path: Path, max_bytes: int) -> list[NamedPoint]:
     return points("electrode name") + [point for point in landmarks if fiducial_name(point[0])]
 
 
+def read_placed_electrodes(path: Path, *, max_bytes: int, unit: str | None = None) -> Electrodes:
+    """A table whose positions are in head coordinates as they stand."""
+    points, unit, notes = _table_points(path, max_bytes, unit)
+    if unit is None:
+        raise needs_option("It does not name its unit.", "unit", "mm, cm or m")
+    placed = {name: as_point(MM_PER_UNIT[unit] * np.array(point), name) for name, point in points}
+    if not placed or not 30 < np.median(np.linalg.norm(list(placed.values()), axis=1)) < 250:
+        raise needs_option(f"In {unit}, its positions fit no head.", "unit", "the right one")
+    return Electrodes("table", placed, notes=notes)
+
+
 def _from_table(path: Path, max_bytes: int, unit: str | None) -> Electrodes:
+    points, unit, notes = _table_points(path, max_bytes, unit)
+    electrodes = in_head_coordinates("table", points, unit)
+    electrodes.notes.extend(notes)
+    return electrodes
+
+
+def _table_points(
+    path: Path, max_bytes: int, unit: str | None
+) -> tuple[list[NamedPoint], str | None, list[str]]:
     table = read_table(path, max_bytes=max_bytes, expected=[*NAME_COLUMNS, *COORDINATE_NAMES])
     names = table.texts(table.require(*NAME_COLUMNS))
     coordinates = read_coordinates(table, unit)
@@ -88,6 +108,4 @@ def _from_table(path: Path, max_bytes: int, unit: str | None) -> Electrodes:
         if name is None:
             raise FormatError(f"The position on line {line} has no name.", "Name or remove it.")
         points.append((name, as_point(values, name)))
-    electrodes = in_head_coordinates("table", points, coordinates.unit)
-    electrodes.notes.extend(table.notes)
-    return electrodes
+    return points, coordinates.unit, table.notes

@@ -13,6 +13,7 @@ from tmsvault.formats.tables.table import Table, read_table
 _AXES = [f"{axis}dir_{component}" for component in "xyz" for axis in "xyz"]
 # No head is this many centimetres from the origin of its own image.
 _SURELY_MM = 40
+_ERRORS = ("target_distance_mm", "target_angle_deg")
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -30,6 +31,7 @@ def read(path: Path, options: PoseOptions) -> PoseList:
     output = table.find("percent_mso", "%mso", "mso")
     outputs = table.numbers(output, units=["%", "%MSO"]) if output else [None] * len(positions)
     times_s, axes = _times_s(table), _axes(table)
+    misses_mm, tilts_deg = (_optional(table, name) for name in _ERRORS)
     poses = []
     for index, position in enumerate(positions):
         is_tracked = not np.isnan(position).any()
@@ -43,9 +45,16 @@ def read(path: Path, options: PoseOptions) -> PoseList:
                 percent_mso=outputs[index],
                 position_mm=position if is_tracked else None,
                 target=targets[index],
+                target_error_mm=misses_mm[index],
+                angular_error_deg=tilts_deg[index],
             )
         )
     return PoseList("table", _space(table, options.space), poses, notes=notes)
+
+
+def _optional(table: Table, name: str) -> list[float | None]:
+    column = table.find(name)
+    return table.numbers(column) if column else [None] * len(table.rows)
 
 
 def _positions_mm(table: Table, unit: str | None, notes: list[str]) -> Array:

@@ -19,6 +19,7 @@ class ReadOptions:
     """How long after its start each sweep has its pulse."""
     variable: str | None = None
     sweeps_in: Literal["rows", "columns"] | None = None
+    sweep_samples: tuple[int, ...] = ()
     stream: str | None = None
     channels: tuple[str, ...] = ()
     """The channels that the manifest names."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from types import ModuleType
 
@@ -52,7 +53,7 @@ def read_signal(path: Path, options: ReadOptions | None = None) -> Signal:
     reader = signal_reader(path, read_head(path))
     if reader is None:
         raise _unknown(path)
-    signal: Signal = reader.read(path, options)
+    signal = _in_sweeps(reader.read(path, options), options.sweep_samples)
     rate_hz = signal.sampling_rate_hz
     if options.sampling_rate_hz and not same_rate(rate_hz, options.sampling_rate_hz):
         message = f"It was sampled at {rate_hz:g} Hz, not {options.sampling_rate_hz:g} Hz."
@@ -94,6 +95,31 @@ def _distinct(channels: list[SignalChannel], notes: list[str]) -> list[SignalCha
     if renamed := sorted(taken - set(names)):
         notes.append(f"Channels that share a name are numbered in order: {', '.join(renamed)}.")
     return distinct
+
+
+def _in_sweeps(signal: Signal, lengths: tuple[int, ...]) -> Signal:
+    """Cut a signal where it was joined. What is left over is the padding of its last record."""
+    if not lengths:
+        return signal
+    if len(signal.segment_starts) > 1:
+        message = "It shows its own sweeps, so sweep_samples means nothing for it."
+        raise FormatError(message, "Remove that from the manifest.", option="sweep_samples")
+    *starts, total = accumulate(lengths, initial=0)
+    if total > signal.n_samples:
+        message = f"It has {signal.n_samples} samples, and its sweeps come to {total}."
+        raise needs_option(message, "sweep_samples", "the number of samples in each sweep")
+    if total < signal.n_samples:
+        signal.notes.append(
+            f"{signal.n_samples - total} samples after its last sweep are left out."
+        )
+    sweeps = [Sweep(start, length) for start, length in zip(starts, lengths, strict=True)]
+    return replace(
+        signal,
+        n_samples=total,
+        sweeps=sweeps if len(sweeps) > 1 else [],
+        markers=[marker for marker in signal.markers if marker.sample < total],
+        linkable=signal.linkable if total == signal.n_samples else None,
+    )
 
 
 def _with_pulses(signal: Signal, pre_pulse_ms: float | None) -> list[Sweep]:

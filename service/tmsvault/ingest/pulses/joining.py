@@ -33,11 +33,12 @@ def pulse_row(source: Source, delivery: Delivery) -> Pulse:
         pulse.condition, pulse.target = condition, condition.target
         pulse.percent_mso, pulse.threshold = condition.percent_mso, condition.threshold
         pulse.percent_threshold = condition.percent_threshold
-    _locate(pulse, source, delivery)
+    locate(pulse, source, delivery)
     return pulse
 
 
-def _locate(pulse: Pulse, source: Source, delivery: Delivery) -> None:
+def locate(pulse: Pulse, source: Source, delivery: Delivery) -> None:
+    """Give a pulse its place in one file."""
     if source.row.datatype == "eeg":
         pulse.eeg_recording, pulse.eeg_sample = source.row, delivery.sample
     if source.has_emg:
@@ -52,7 +53,7 @@ def with_emg(
     """Add the EMG file's side. A pulse that only it has is put on the recording's clock."""
     for index, pulse in enumerate(pulses):
         if index in partners and emg.deliveries[partners[index]].condition:
-            _locate(pulse, emg.source, emg.deliveries[partners[index]])
+            locate(pulse, emg.source, emg.deliveries[partners[index]])
         else:
             pulse.flag("no_emg")
     own_s = np.array([pulses[index].time_s for index in partners], dtype=float)

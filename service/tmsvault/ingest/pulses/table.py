@@ -37,6 +37,7 @@ class Row:
     percent_mso: float | None
     percent_rmt: float | None
     target: str | None
+    emg_time_s: float | None = None
 
 
 def read_rows(intake: Intake, entry: Recording, field: str, label: str) -> list[Row] | None:
@@ -67,6 +68,8 @@ def _columns(table: Table, declared: PulseTable, entry: Recording) -> dict[str, 
     is_coded, is_timed = entry.condition_by == "table", entry.pulses.source == "table"
     if is_timed:
         found |= {"time_s": found["time_s"] or table.require("time_s"), "pulse": None}
+    named = declared.columns.get("emg_time_s", "emg_time_s")
+    found["emg_time_s"] = table.require(named) if entry.lists_emg_times else None
     found["condition"] = (found["condition"] or table.require("condition")) if is_coded else None
     columns = {key: column for key, column in found.items() if column}
     if not is_timed and not columns.keys() - {"pulse", "time_s"}:
@@ -80,7 +83,8 @@ def _columns(table: Table, declared: PulseTable, entry: Recording) -> dict[str, 
 
 def _pulse_rows(table: Table, columns: dict[str, str], entry: Recording) -> Table:
     """Of a table of events, those that have a time and, if there is a map, are in it."""
-    kept = [time is not None for time in table.texts(columns["time_s"])]
+    times = [table.texts(columns[key]) for key in ("time_s", "emg_time_s") if key in columns]
+    kept = [any(cells) for cells in zip(*times, strict=True)]
     if mapped := entry.condition_by == "table" and set(map(squeezed, entry.condition_map)):
         cells = [squeezed(from_cell(cell or "")) for cell in table.texts(columns["condition"])]
         kept = [has_time and cell in mapped for has_time, cell in zip(kept, cells, strict=True)]
@@ -108,7 +112,8 @@ def _rows(table: Table, columns: dict[str, str], conditions: Mapping[str, Condit
     cells = zip(table.lines, texts("condition"), strict=True)
     named = [_condition(line, cell, conditions) if cell else None for line, cell in cells]
     doses = (numbers("percent_mso", "%", "%MSO"), numbers("percent_rmt", "%", "%rMT"))
-    values = zip(table.lines, numbers("time_s", "s"), named, *doses, texts("target"), strict=True)
+    times_s, emg_times_s = numbers("time_s", "s"), numbers("emg_time_s", "s")
+    values = zip(table.lines, times_s, named, *doses, texts("target"), emg_times_s, strict=True)
     rows = [Row(*row) for row in values]
     for row in rows:
         _check(row)

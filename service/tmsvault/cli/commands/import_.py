@@ -1,0 +1,102 @@
+"""``tmsvault import``."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tmsvault.cli.options import AsJson, StudyName, Token, Url
+from tmsvault.cli.output import print_json, print_table, progress_bar
+from tmsvault.client.client import Client
+from tmsvault.errors import VaultError
+from tmsvault_schemas.receipt import Receipt
+
+if TYPE_CHECKING:
+    from tmsvault.imports.dataset import Dataset
+    from tmsvault.imports.draft import Draft
+    from tmsvault.imports.sessions import Outcome
+
+app = typer.Typer()
+
+
+@app.command("import")
+def import_dataset(
+    dataset: Annotated[Path, typer.Argument(help="A BIDS dataset's folder, or a zip of one.")],
+    study: StudyName,
+    conditions: Annotated[Path | None, typer.Option(help="A table of conditions.")] = None,
+    thresholds: Annotated[Path | None, typer.Option(help="A table of motor thresholds.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check all, store nothing.")] = False,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Import a BIDS dataset of EEG or EMG. Without --conditions, list what it holds."""
+    from tmsvault.imports.dataset import open_dataset
+    from tmsvault.imports.sessions import Import
+    from tmsvault.imports.tables import read_conditions, read_thresholds
+
+    def send(draft: "Draft") -> Receipt:
+        with progress_bar() as bar:
+            return Client(url, token).upload(
+                draft.files, study=study, manifest=draft.manifest, dry_run=dry_run, progress=bar
+            )
+
+    rules = read_conditions(conditions) if conditions else []
+    measured = read_thresholds(thresholds) if thresholds else []
+    with TemporaryDirectory(prefix="tmsvault-import-") as folder:
+        found = open_dataset(dataset, Path(folder))
+        if not (rules or found.is_own_export):
+            _ask_for_conditions(found, as_json)
+            raise typer.Exit(1)
+        work, outcomes = Import(found, Path(folder), rules, measured), []
+        for outcome in work.run(send):
+            outcomes.append(outcome)
+            if not as_json:
+                _print_outcome(outcome)
+    _conclude(outcomes, work.idle_rows(), as_json)
+
+
+def _ask_for_conditions(dataset: "Dataset", as_json: bool) -> None:
+    from tmsvault.imports.overview import blank_conditions, overview
+
+    findings = overview(dataset)
+    if as_json:
+        print_json({"found": findings, "conditions": blank_conditions(findings)})
+        return
+    print(
+        f"Nothing was imported: BIDS does not say what its {len(dataset.sessions)} sessions got.\n"
+    )
+    print_table(
+        ["task", "acquisition", "event", "recordings", "events"],
+        [(row.task, row.acquisition, row.event, row.recordings, row.events) for row in findings],
+    )
+    print("\nSave this table, give a condition to each row that is TMS, and pass --conditions:\n")
+    print(blank_conditions(findings), end="")
+
+
+def _print_outcome(outcome: "Outcome") -> None:
+    receipt, lines = outcome.receipt, list(outcome.notes)
+    if receipt:
+        counts = ", ".join(f"{row.name} {row.pulses}" for row in receipt.conditions)
+        print(f"{outcome.session}: {receipt.outcome}, {receipt.pulses} pulses ({counts}).")
+        lines += receipt.warnings
+    elif outcome.refusal:
+        print(f"{outcome.session}: refused. {VaultError.from_failure(outcome.refusal)}")
+    else:
+        print(f"{outcome.session}: nothing to import.")
+    for line in lines + [f"Skipped {name}: {why}." for name, why in outcome.skipped.items()]:
+        print(f"  - {line}")
+
+
+def _conclude(outcomes: list["Outcome"], warnings: list[str], as_json: bool) -> None:
+    passed = sum(outcome.receipt is not None for outcome in outcomes)
+    refused = sum(outcome.refusal is not None for outcome in outcomes)
+    if as_json:
+        print_json({"sessions": outcomes, "warnings": warnings})
+    else:
+        print("", *warnings, f"{passed} of {len(outcomes)} sessions passed.", sep="\n")
+        if refused:
+            print(f"{refused} were refused. Mend them and import again: nothing is stored twice.")
+    if refused or not passed:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Turn a BIDS dataset into sessions that can be uploaded. It runs on the client's machine."""

@@ -1,0 +1,167 @@
+"""Find the EEG and EMG recordings of a BIDS dataset, each with the sidecars that it inherits."""
+
+import csv
+import json
+import warnings
+import zipfile
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tmsvault.errors import Invalid
+from tmsvault_schemas.spreadsheet import from_cell
+
+Row = dict[str, str]
+
+_DESCRIPTION = "dataset_description.json"
+_SIGNAL_ENDINGS = [".vhdr", ".edf", ".bdf", ".set"]
+
+
+@dataclass(frozen=True)
+class BidsRecording:
+    """One signal file."""
+
+    path: Path
+    root: Path
+    sidecar: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """Its path in the dataset."""
+        return self.path.relative_to(self.root).as_posix()
+
+    @property
+    def datatype(self) -> str:
+        """``eeg`` or ``emg``."""
+        return self.path.stem.rpartition("_")[2]
+
+    @property
+    def entities(self) -> dict[str, str]:
+        """The parts of its name, such as ``task`` and ``run``."""
+        return _entities(self.path)
+
+    def inherited(self, ending: str) -> Path | None:
+        """The nearest file that applies to it. pybids would also take another run's or task's."""
+        for folder in (f for f in self.path.parents if f.is_relative_to(self.root)):
+            named = sorted([*folder.glob(ending), *folder.glob(f"*_{ending}")])
+            applying = [path for path in named if _entities(path).items() <= self._claims(path)]
+            if applying:
+                return max(applying, key=lambda path: len(_entities(path)))
+        return None
+
+    def _claims(self, path: Path) -> set[tuple[str, str]]:
+        # Electrodes name their space, which a recording never does.
+        return {*self.entities.items(), ("space", _entities(path).get("space", ""))}
+
+    def table(self, suffix: str) -> list[Row]:
+        """Its events or channels; no rows if it has no such file."""
+        return read_tsv(self.inherited(f"{suffix}.tsv"))
+
+
+@dataclass(frozen=True)
+class BidsSession:
+    """The recordings of one visit. ``session`` is None in a dataset without sessions."""
+
+    root: Path
+    participant: str
+    session: str | None
+    recordings: list[BidsRecording]
+
+    @property
+    def folder(self) -> Path:
+        """The folder that holds its eeg, emg and anat."""
+        return self.recordings[0].path.parent.parent
+
+    @property
+    def name(self) -> str:
+        """Such as ``sub-01/ses-pre``."""
+        return self.folder.relative_to(self.root).as_posix()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """An indexed dataset."""
+
+    sessions: list[BidsSession]
+    is_own_export: bool
+
+
+def open_dataset(path: Path, workspace: Path) -> Dataset:
+    """Index a folder, or a zip, which is unpacked into ``workspace``."""
+    root = (_unpacked(path, workspace / "dataset") if path.is_file() else path).resolve()
+    if not (root / _DESCRIPTION).is_file():
+        raise Invalid(f"{path} has no {_DESCRIPTION}. Give the top folder of a BIDS dataset.")
+    grouped = defaultdict(list)
+    for recording in _recordings(root):
+        grouped[recording.entities["sub"], recording.entities.get("ses")].append(recording)
+    if not grouped:
+        endings = ", ".join(_SIGNAL_ENDINGS)
+        raise Invalid(f"{path} has no EEG or EMG recordings ({endings}). Download its signals.")
+    sessions = [BidsSession(root, *ids, recordings) for ids, recordings in grouped.items()]
+    has_design = any(any(session.folder.glob("nibs/*_nibs.json")) for session in sessions)
+    makers = read_json(root / _DESCRIPTION).get("GeneratedBy") or []
+    is_ours = any(isinstance(maker, dict) and maker.get("Name") == "tmsvault" for maker in makers)
+    return Dataset(sessions, is_ours and has_design)
+
+
+def read_tsv(path: Path | None) -> list[Row]:
+    """A BIDS table, whose rows lack the cells that are n/a. A missing file has no rows."""
+    if path is None or not (path.is_file() or path.is_symlink()):
+        return []
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            header, *lines = [cells for cells in csv.reader(file, delimiter="\t") if cells] or [[]]
+    except (UnicodeDecodeError, csv.Error):
+        raise Invalid(f"{path.name} is no table in UTF-8. Save it as BIDS asks.") from None
+    return [_known(zip(header, cells, strict=False)) for cells in lines]
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A sidecar."""
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError:
+        content = None
+    if not isinstance(content, dict):
+        raise Invalid(f"{path.name} is no JSON object. Mend it, or download it again.")
+    return content
+
+
+def _known(cells: Iterable[tuple[str, str]]) -> Row:
+    texts = {from_cell(column.strip()): from_cell(cell.strip()) for column, cell in cells}
+    return {column: text for column, text in texts.items() if text not in ("", "n/a")}
+
+
+def _entities(path: Path) -> dict[str, str]:
+    parts = (part.partition("-") for part in path.name.split("_")[:-1])
+    return {key: value for key, _, value in parts}
+
+
+def _unpacked(archive: Path, folder: Path) -> Path:
+    try:
+        with zipfile.ZipFile(archive) as zipped:
+            zipped.extractall(folder)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        raise Invalid(
+            f"{archive} is no zip, or is damaged. Give a dataset's folder, or export it again."
+        ) from None
+    nested = list(folder.glob(f"*/{_DESCRIPTION}"))
+    return nested[0].parent if len(nested) == 1 and not (folder / _DESCRIPTION).exists() else folder
+
+
+def _recordings(root: Path) -> list[BidsRecording]:
+    from bids import BIDSLayout
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            layout = BIDSLayout(root, validate=False)
+            files = layout.get(suffix=["eeg", "emg"], extension=_SIGNAL_ENDINGS)
+            found = [BidsRecording(Path(f.path), root, dict(f.get_metadata())) for f in files]
+    except (OSError, ValueError) as error:
+        raise Invalid(f"The dataset cannot be indexed: {error} Run the BIDS validator.") from None
+    raw = [row for row in found if row.name.startswith("sub-") and "sub" in row.entities]
+    return sorted(raw, key=lambda recording: recording.name)

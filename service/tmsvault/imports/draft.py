@@ -1,0 +1,66 @@
+"""One session on its way from a dataset to an upload."""
+
+import glob
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tmsvault.bids.tree import Cell, tsv_file
+from tmsvault.errors import Invalid
+from tmsvault.imports.dataset import BidsRecording
+
+_TYPES = {
+    **{kind.upper(): kind for kind in ("eeg", "eog", "ecg", "trig")},
+    **dict.fromkeys(["HEOG", "VEOG"], "eog"),
+}
+
+
+@dataclass
+class Draft:
+    """The files and the manifest of an upload. Tables that it makes go into ``workspace``."""
+
+    workspace: Path
+    files: dict[str, Path] = field(default_factory=dict)
+    manifest: dict[str, Any] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+    """From a recording that is left out to the reason."""
+    notes: list[str] = field(default_factory=list)
+
+    def add_file(self, path: Path) -> str:
+        """Take a file of the dataset. Returns its name in the upload."""
+        if not path.is_file():
+            raise Invalid(f"{path.name} is a link with no content. Fetch it, with `datalad get`.")
+        self.files[path.name] = path
+        return path.name
+
+    def add_table(self, name: str, rows: Sequence[Mapping[str, Cell]]) -> str:
+        """Write a table. Returns its name in the upload."""
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+        self.workspace.mkdir(parents=True, exist_ok=True)
+        (self.workspace / name).write_bytes(tsv_file(columns, rows))
+        return self.add_file(self.workspace / name)
+
+    def add_signal(self, recording: BidsRecording, *, is_own: bool = False) -> dict[str, Any]:
+        """Take a recording's files. Returns what a manifest says of them and their channels."""
+        for path in sorted(recording.path.parent.glob(f"{glob.escape(recording.path.stem)}.*")):
+            if path.suffix != ".json":
+                self.add_file(path)
+        entry: dict[str, Any] = {"file": recording.path.name, "channels": {}, "emg": {}}
+        for row in recording.table("channels"):
+            name, kind = row.get("name"), row.get("type", "").upper()
+            # Elsewhere a description is free text, which could name a person.
+            muscle = row.get("target_muscle") or (row.get("description") if is_own else name)
+            if kind == "EMG" and muscle:
+                entry["emg"][name] = _muscle(muscle)
+            elif kind == "EMG":
+                entry["channels"][name] = "emg"
+            elif name and (is_own or not name.startswith("EEG ")):  # The reader drops that prefix.
+                entry["channels"][name] = _TYPES.get(kind, "misc")
+        return entry
+
+
+def _muscle(text: str) -> dict[str, str]:
+    side, _, muscle = text.partition(" ")
+    is_sided = muscle and side.lower() in ("left", "right")
+    return {"muscle": muscle, "side": side} if is_sided else {"muscle": text}

@@ -1,0 +1,128 @@
+"""The stimulation and the recordings of a session that tmsvault exported."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from tmsvault.bids.tree import Cell
+from tmsvault.errors import Invalid
+from tmsvault.imports.dataset import BidsRecording, BidsSession, Row, read_json, read_tsv
+from tmsvault.imports.draft import Draft
+from tmsvault.imports.facts import reference_of
+
+# An exported onset is a time zero that has been checked, and moved if that was asked for.
+_AS_LISTED = {"source": "table", "locked_to": "test", "artifacts": "ignore"}
+_POSE_ERRORS = ("target_distance_mm", "target_angle_deg")
+
+
+@dataclass
+class _Block:
+    """An entry of the first manifest: its files by datatype, and each pulse's row in each."""
+
+    files: dict[str, BidsRecording] = field(default_factory=dict)
+    pulses: dict[int, dict[str, Row]] = field(default_factory=lambda: defaultdict(dict))
+
+    @property
+    def main(self) -> str:
+        return "eeg" if "eeg" in self.files else "emg"
+
+    @property
+    def in_order(self) -> list[dict[str, Row]]:
+        return [self.pulses[number] for number in sorted(self.pulses)]
+
+
+def add_exported(draft: Draft, session: BidsSession) -> None:
+    """Describe the session as it was, with each delivery once however many files hold it."""
+    try:
+        draft.manifest |= _design(session)
+        blocks = sorted(_blocks(draft, session).items())
+        draft.manifest["recordings"] = [_entry(draft, block, number) for number, block in blocks]
+    except (KeyError, ValueError, IndexError):
+        raise Invalid(
+            "Its events or its nibs folder are not as tmsvault wrote them. Export it again."
+        ) from None
+
+
+def _design(session: BidsSession) -> dict[str, Any]:
+    sidecars = sorted(session.folder.glob("nibs/*_nibs.json"))
+    design: dict[str, Any] = read_json(sidecars[0])["SessionDesign"]
+    for threshold in design.get("thresholds", []):
+        threshold.setdefault("percent_mso", None)
+    return design
+
+
+def _blocks(draft: Draft, session: BidsSession) -> dict[int, _Block]:
+    blocks: dict[int, _Block] = defaultdict(_Block)
+    for recording in session.recordings:
+        events, datatype = recording.table("events"), recording.datatype
+        if not events:
+            draft.skipped[recording.name] = "it has no pulses"
+        for row in events:
+            block = blocks[int(row["block"])]
+            block.files[datatype] = recording
+            block.pulses[int(row["pulse"])][datatype] = row
+    return blocks
+
+
+def _entry(draft: Draft, block: _Block, number: int) -> dict[str, Any]:
+    main = block.files[block.main]
+    entry = _signal(draft, main) | reference_of(main.sidecar)
+    rows = [_pulse(sides, block) for sides in block.in_order]
+    entry |= {"condition": {"by": "table"}, "table": draft.add_table(f"pulses-{number}.tsv", rows)}
+    if len(block.files) > 1:
+        entry["emg_file"] = _signal(draft, block.files["emg"])
+    return entry | _poses(draft, block, number)
+
+
+def _signal(draft: Draft, recording: BidsRecording) -> dict[str, Any]:
+    entry = draft.add_signal(recording, is_own=True) | {"pulses": _AS_LISTED}
+    if recording.datatype == "emg":
+        entry["sweep_samples"] = recording.sidecar["SweepSamples"]
+    return entry
+
+
+def _event(sides: dict[str, Row]) -> Row:
+    return next(iter(sides.values()))
+
+
+def _pulse(sides: dict[str, Row], block: _Block) -> dict[str, Cell]:
+    onsets_s = {datatype: float(row["onset"]) for datatype, row in sides.items()}
+    row: dict[str, Cell] = {"time_s": onsets_s.get(block.main)}
+    if len(block.files) > 1:
+        row["emg_time_s"] = onsets_s.get("emg")
+    event = _event(sides)
+    return row | {"condition": event["trial_type"], "target": event.get("target")} | _dose(event)
+
+
+def _dose(event: Row) -> dict[str, Cell]:
+    """Whichever form the lab gave, so that the other is computed from it as it was then."""
+    percent = float(event.get("percent_threshold", 0))
+    is_given = "percent_mso" not in event or (percent >= 5 and percent == round(percent, 2))
+    if event.get("threshold_kind") == "rmt" and is_given:
+        return {"percent_rmt": percent}
+    return {"percent_mso": event.get("percent_mso")}
+
+
+def _poses(draft: Draft, block: _Block, number: int) -> dict[str, Any]:
+    markers: dict[str, Row] = {}
+    space = None
+    for recording in block.files.values():
+        stem = recording.path.stem.rpartition("_")[0]
+        nibs = recording.path.parent.with_name("nibs")
+        if rows := read_tsv(nibs / f"{stem}_markers.tsv"):
+            markers |= {row["nibs_position_id"]: row for row in rows}
+            space = space or read_json(nibs / f"{stem}_coordsystem.json")["NIBSCoordinateSystem"]
+    events, entry = [_event(sides) for sides in block.in_order], {}
+    for key, prefix in (("poses", "pulse"), ("conditioning_poses", "conditioning")):
+        own = [markers.get(f"{prefix}{event['pulse']}", {}) for event in events]
+        if any(own):
+            poses = [_pose(e, m, is_test=key == "poses") for e, m in zip(events, own, strict=True)]
+            name = draft.add_table(f"{key}-{number}.tsv", poses)
+            entry[key] = {"file": name, "space": space, "unit": "mm", "by_order": True}
+    return entry
+
+
+def _pose(event: Row, marker: Row, *, is_test: bool) -> dict[str, Cell]:
+    numbers = {key: text for key, text in marker.items() if key.startswith("element_")}
+    numbers |= {key: event[key] for key in _POSE_ERRORS if is_test and key in event}
+    return {"pulse": int(event["pulse"])} | {key: float(text) for key, text in numbers.items()}

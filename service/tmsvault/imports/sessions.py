@@ -1,0 +1,82 @@
+"""Send each session of a dataset, and go on after one that is refused."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tmsvault.errors import Conflict, Invalid, TooLarge, VaultError
+from tmsvault.imports.dataset import BidsSession, Dataset
+from tmsvault.imports.draft import Draft
+from tmsvault.imports.facts import add_facts
+from tmsvault.imports.foreign import add_described
+from tmsvault.imports.own_export import add_exported
+from tmsvault.imports.tables import Rule
+from tmsvault_schemas.jobs import Failure
+from tmsvault_schemas.receipt import Receipt
+
+# Any other failure, such as a wrong token or a full disk, would meet every session.
+_OF_ONE_SESSION = (Invalid.kind, Conflict.kind, TooLarge.kind)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a session. With neither receipt nor refusal, it had nothing to import."""
+
+    session: str
+    receipt: Receipt | None
+    refusal: Failure | None
+    skipped: dict[str, str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Import:
+    """A dataset with its tables."""
+
+    dataset: Dataset
+    workspace: Path
+    conditions: list[Rule] = field(default_factory=list)
+    thresholds: list[Rule] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.dataset.is_own_export and (self.conditions or self.thresholds):
+            raise Invalid(
+                "tmsvault exported this dataset, so it has its conditions and thresholds. "
+                "Leave out the tables, and use `tmsvault correct` for any change."
+            )
+
+    def idle_rows(self) -> list[str]:
+        """A warning for each row that applies to no recording, as one with a slip in it would."""
+        names = [row.entities for session in self.dataset.sessions for row in session.recordings]
+        return [
+            f"Line {rule.line} of the {table} applies to no recording."
+            for table, rules in (("conditions", self.conditions), ("thresholds", self.thresholds))
+            for rule in rules
+            if not any(map(rule.applies_to, names))
+        ]
+
+    def run(self, send: Callable[[Draft], Receipt]) -> Iterator[Outcome]:
+        """Hand each session to ``send``. The same dataset and tables give the same uploads."""
+        for number, session in enumerate(self.dataset.sessions):
+            draft = Draft(self.workspace / f"session-{number}")
+            receipt = refusal = None
+            try:
+                self._describe(draft, session)
+                receipt = send(draft) if draft.manifest["recordings"] else None
+            except VaultError as error:
+                if error.kind not in _OF_ONE_SESSION:
+                    raise
+                refusal = error.as_failure()
+            except (FileNotFoundError, PermissionError) as error:
+                refusal = Invalid(
+                    f"{error}. Fetch the file, or check who may read it."
+                ).as_failure()
+            yield Outcome(session.name, receipt, refusal, draft.skipped, draft.notes)
+
+    def _describe(self, draft: Draft, session: BidsSession) -> None:
+        if self.dataset.is_own_export:
+            add_exported(draft, session)
+        else:
+            add_described(draft, session, self.conditions, self.thresholds)
+        if draft.manifest["recordings"]:
+            add_facts(draft, session, is_own=self.dataset.is_own_export)

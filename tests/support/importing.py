@@ -1,0 +1,30 @@
+"""Import a dataset into a study that has no server."""
+
+import shutil
+from pathlib import Path
+from tempfile import mkdtemp
+
+import yaml
+
+from tmsvault.imports.dataset import open_dataset
+from tmsvault.imports.sessions import Import
+from tmsvault.imports.tables import read_conditions, read_thresholds
+
+
+def imported(lab, dataset, conditions=None, thresholds=None):
+    """Each session's outcome. The tables are given as text."""
+    workspace = Path(mkdtemp(dir=lab.folder))
+
+    def send(draft):
+        folder = Path(mkdtemp(dir=workspace))
+        for name, path in draft.files.items():
+            shutil.copyfile(path, folder / name)
+        (folder / "session.yaml").write_text(yaml.safe_dump(draft.manifest), "utf-8")
+        return lab.upload(folder)
+
+    def rules(text, read):
+        (workspace / "table.csv").write_text(text or "", "utf-8")
+        return read(workspace / "table.csv") if text else []
+
+    tables = rules(conditions, read_conditions), rules(thresholds, read_thresholds)
+    return list(Import(open_dataset(dataset, workspace), workspace, *tables).run(send))
