@@ -785,6 +785,7 @@ def upgrade() -> None:
         sa.Column("n_samples", sa.BigInteger(), nullable=False),
         sa.Column("segment_starts", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("reference", sa.Text(), nullable=True),
+        sa.Column("external", sa.JSON(none_as_null=True), nullable=True),
         sa.CheckConstraint("datatype IN ('eeg', 'emg')", name=op.f("ck_recordings_known_datatype")),
         sa.CheckConstraint(
             "sampling_rate_hz > 0 AND n_samples > 0", name=op.f("ck_recordings_has_samples")
