@@ -1,17 +1,13 @@
-from .cleaning.raw import clean_tms_eeg
-from .cleaning.raw import CleanedEeg
-from .compare.standalone import compare_values
-from .compare.standalone import compare_teps
+from .cleaning.raw import CleanedEeg, clean_tms_eeg
+from .compare.standalone import compare_teps, compare_values
 from .emg.epochs import analyse_meps
 from .emg.thresholds import analyse_threshold
 from .errors import AnalysisError
-from .mapping.standalone import analyse_mapping
-from .mapping.standalone import analyse_motor_map
+from .mapping.standalone import analyse_mapping, analyse_motor_map
 from .mep_tep.evoked import analyse_mep_tep
 from .meta.analysis import meta_analysis
 from .report import Report
-from .rqs.standalone import analyse_rqs
-from .rqs.standalone import analyse_group_rqs
+from .rqs.standalone import analyse_group_rqs, analyse_rqs
 from .tep.evoked import analyse_teps
 
 __all__ = [

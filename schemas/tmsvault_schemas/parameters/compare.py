@@ -39,7 +39,7 @@ _ANALYSIS_BY_PREFIX = {
     "mep": ("mep_", "paired_pulse_", "silent_period", "recruitment_"),
     "threshold": ("rmt_",),
     "preprocess": ("trials_kept", "channels_interpolated", "components_removed", "tep_snr"),
-    "tep": ("tep_", "gmfp", "pcist", "natural_frequency"),
+    "tep": ("tep_", "gmfp", "pcist", "natural_frequency", "evoked_power"),
 }
 
 

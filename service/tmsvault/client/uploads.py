@@ -37,7 +37,7 @@ def _files_at(root: Path, needs_manifest: bool) -> dict[str, Path]:
     files = session_files(root)
     if needs_manifest and not any(name.lower() in MANIFEST_NAMES for name in files):
         raise Invalid(
-            f"{root} has no manifest. Put a session.yaml in it: `tmsvault inspect FOLDER` drafts one."
+            f"{root} has no manifest. Add a session.yaml: `tmsvault inspect FOLDER` drafts one."
         )
     return files
 

@@ -76,7 +76,11 @@ class Counting:
         query, own = self.query, self._at("block")
         blocks = sources.of_possible_conditions(sources.chosen_blocks(query), query)
         source, size, entry = _weighed(sources.with_conditions(blocks, query), query)
-        keys = [MeasureBlock.session_id, Stimulation.setup, MeasureBlock.version_id]
+        keys: list[Expression] = [
+            MeasureBlock.session_id,
+            Stimulation.setup,
+            MeasureBlock.version_id,
+        ]
         keys += [MeasureBlock.layout, *entry[1:], *_sql(own)]
         by: dict[str, Counter[Any]] = defaultdict(Counter)
         groups = self._tally_cells(cells_of(source, size, Stimulation.id, keys), len(keys))
@@ -170,7 +174,9 @@ class Counting:
             self._add(fields, combined)
 
     def _rows(self, source: Source, *columns: Expression) -> list[tuple[Any, ...]]:
-        labelled = (column.label(f"c{index}") for index, column in enumerate(columns))
+        labelled: list[Expression] = [
+            column.label(f"c{index}") for index, column in enumerate(columns)
+        ]
         return list(map(tuple, self.db.connection().execute(source.add_columns(*labelled)).all()))
 
 

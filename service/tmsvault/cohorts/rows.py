@@ -83,7 +83,9 @@ class Selection:
     def _read(self, session_ids: list[int], after: Position, size: int) -> Iterator[list[Row]]:
         columns, order = self.query.columns, _ORDER[self.query.table]
         shown = [field.sql if field.shown is None else field.shown for field in columns]
-        labelled = (sql.label(f"c{index}") for index, sql in enumerate([*shown, *order]))
+        labelled: list[Expression] = [
+            sql.label(f"c{index}") for index, sql in enumerate([*shown, *order])
+        ]
         rows = whole_rows(self.query, session_ids).add_columns(*labelled).order_by(*order)
         if session_ids[0] == after[0]:
             rows = rows.where(tuple_(*order) > after)

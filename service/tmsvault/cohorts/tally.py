@@ -24,7 +24,7 @@ def cells_of(
     source: Source, weight: Expression, example: Expression, keys: Sequence[Expression]
 ) -> CTE:
     """A temporary table: a weight, an id that can stand for its group, then the keys."""
-    labelled = (key.label(f"k{index}") for index, key in enumerate(keys))
+    labelled: list[Expression] = [key.label(f"k{index}") for index, key in enumerate(keys)]
     cells = source.add_columns(weight.label("weight"), example.label("example"), *labelled)
     return cells.cte().prefix_with("MATERIALIZED")
 

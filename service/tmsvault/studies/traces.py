@@ -65,7 +65,7 @@ def pulse_traces(
     with vault.read() as db:
         session = open_session(db, caller, "read", at.study, at.participant, at.session)
         pulse = next((pulse for pulse in session.current.pulses if pulse.number == number), None)
-        recording = pulse and (pulse.eeg_recording if kind == "eeg" else pulse.emg_recording)
+        recording = getattr(pulse, f"{kind}_recording", None)
         if pulse is None or recording is None:
             raise NotFound(f"There is no {kind.upper()} of pulse {number}.")
         times_ms, values = _around(vault, recording, pulse, _AROUND_PULSE_MS)
@@ -77,7 +77,8 @@ def mep_sweeps(
     vault: Vault, caller: Caller, at: SessionAddress, condition: str, name: str
 ) -> Traces:
     """One EMG channel around the first ``MAX_SWEEPS`` pulses of a condition."""
-    axis, curves = None, {}
+    axis = None
+    curves: dict[str, NDArray[np.float64]] = {}
     with vault.read() as db:
         session = open_session(db, caller, "read", at.study, at.participant, at.session)
         for pulse in session.current.pulses:

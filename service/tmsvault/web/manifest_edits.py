@@ -63,14 +63,14 @@ def with_conditions_renamed(document: Document, names: dict[str, str]) -> Docume
 
 def in_shape(document: Any) -> Document:
     """The content with its three collections as they must be, however wrong it was."""
-    document = document if isinstance(document, dict) else {}
-    conditions = document.get("conditions")
+    whole = _group(document)
+    conditions = whole.get("conditions")
     named = conditions.items() if isinstance(conditions, dict) else []
     shaped: Document = {"conditions": {name: _group(body) for name, body in named}}
     for key in ("thresholds", "recordings"):
-        entries = document.get(key)
+        entries = whole.get(key)
         shaped[key] = [_group(entry) for entry in entries] if isinstance(entries, list) else []
-    return document | shaped
+    return whole | shaped
 
 
 def _group(value: Any) -> Document:

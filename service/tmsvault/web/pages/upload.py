@@ -41,7 +41,8 @@ def draft_page(visit: TheVisit, job_id: RowId) -> Response:
         return Response(headers={"HX-Refresh": "true"})
     if draft.job.finished_at and draft.survey is None:
         return visit.redirect(link("jobs", job_id))
-    visit.error = draft.job.failure and VaultError.from_failure(draft.job.failure)
+    if draft.job.failure:
+        visit.error = VaultError.from_failure(draft.job.failure)
     response = _form(visit, draft, edits.in_shape(draft.manifest))
     response.status_code = 200
     return response
