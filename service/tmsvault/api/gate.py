@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tmsvault.accounts.tokens import authenticate
 from tmsvault.api.limits import check_address, check_body, check_form, declared_bytes, read_body
 from tmsvault.api.problems import refusal_response
-from tmsvault.errors import VaultError
+from tmsvault.errors import TooLarge, VaultError
 from tmsvault.maintenance.status import require_room
 from tmsvault.vault import Vault
 
@@ -19,6 +19,7 @@ PREFIX = "/api/v1"
 _PUBLIC = re.compile(rf"{PREFIX}/(sign-in|openapi\.json|docs(/.*)?)")
 # These stream their bodies, and enforce the limits of files and sessions themselves.
 _STREAMED = re.compile(rf"(POST ({PREFIX})?/studies/[^/]+/sessions|PATCH ({PREFIX})?/uploads/.+)")
+_PART_HEADER_BYTES = 2000
 
 
 class Gate:
@@ -46,7 +47,7 @@ class Gate:
             )
         check_address(path, request.scope["query_string"])
         if _STREAMED.fullmatch(f"{request.method} {path}"):
-            await run_in_threadpool(require_room, self.vault, self._room_needed(request))
+            await run_in_threadpool(self._check_upload, declared_bytes(request))
             return request.receive
         body = await read_body(request, self.vault.settings.max_body_bytes)
         if body:
@@ -57,10 +58,18 @@ class Gate:
             await run_in_threadpool(check_body, body, content_type, self.vault.settings.max_nesting)
         return _replaying(body, request.receive)
 
-    def _room_needed(self, request: Request) -> int:
-        """A body past the limit needs none: its route refuses it as too large."""
-        size_bytes = declared_bytes(request)
-        return size_bytes if size_bytes <= self.vault.settings.max_session_bytes else 0
+    def _check_upload(self, size_bytes: int) -> None:
+        """Refuse at once what is sure to be refused after hours of transfer."""
+        settings = self.vault.settings
+        if (
+            size_bytes
+            > settings.max_session_bytes + _PART_HEADER_BYTES * settings.max_session_files
+        ):
+            raise TooLarge(
+                f"A session may have {settings.max_session_bytes:,} bytes. "
+                "Split it, or ask the admin to raise TMSVAULT_MAX_SESSION_BYTES."
+            )
+        require_room(self.vault, size_bytes)
 
 
 def _bearer_token(request: Request) -> str | None:
