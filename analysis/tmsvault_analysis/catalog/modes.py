@@ -1,0 +1,23 @@
+"""``modes``: the independent time courses in a group's local source activity."""
+
+from tmsvault_analysis.declaration import Analysis
+from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.modes.group import report_modes
+from tmsvault_analysis.output import Output
+from tmsvault_analysis.sources.group import stored_tables
+from tmsvault_schemas.parameters.modes import ModesParameters
+
+
+def _across(sessions: list[SessionInput], parameters: ModesParameters, output: Output) -> None:
+    report_modes(*stored_tables(sessions), parameters, output)
+
+
+ANALYSIS = Analysis(
+    name="modes",
+    summary="Split local source activity over intensities or sites into modes, by group ICA.",
+    algorithm=1,
+    parameters=ModesParameters,
+    modalities=("eeg",),
+    prerequisites=("sources",),
+    across_sessions=_across,
+)

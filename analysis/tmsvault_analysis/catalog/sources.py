@@ -1,0 +1,30 @@
+"""``sources``: local source activity, and the cortical excitability map."""
+
+from tmsvault_analysis.declaration import Analysis
+from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.output import Output
+from tmsvault_analysis.rqs.source import stored_trials
+from tmsvault_analysis.sources.group import report_group, stored_tables
+from tmsvault_analysis.sources.session import report_session
+from tmsvault_schemas.parameters.sources import SourcesParameters
+
+
+def _per_session(session: SessionInput, parameters: SourcesParameters, output: Output) -> None:
+    report_session(stored_trials(session), session.attachments, parameters, output)
+
+
+def _across(sessions: list[SessionInput], parameters: SourcesParameters, output: Output) -> None:
+    report_group(*stored_tables(sessions), parameters, output)
+
+
+ANALYSIS = Analysis(
+    name="sources",
+    summary="Estimate the activity of the cortex under each target, and map its excitability.",
+    algorithm=1,
+    parameters=SourcesParameters,
+    modalities=("eeg",),
+    prerequisites=("preprocess",),
+    reads=("intensities", "poses", "attachments"),
+    per_session=_per_session,
+    across_sessions=_across,
+)

@@ -1,0 +1,1 @@
+"""The electric field of the coil: poses for SimNIBS, its results, and a spherical estimate."""

@@ -1,0 +1,1 @@
+"""Dynamic modes: group ICA of signed local source activity."""

@@ -1,0 +1,43 @@
+"""The methods paragraph of ``modes``."""
+
+from collections.abc import Sequence
+
+from tmsvault_analysis.modes.families import SITES
+from tmsvault_analysis.modes.power import STEP_HZ
+from tmsvault_analysis.modes.tables import Decomposition
+from tmsvault_analysis.rqs.methods import RAFFIN
+from tmsvault_schemas.parameters.modes import ModesParameters
+
+_MASKS = {
+    "tiles": "Wilcoxon tests, kept where they filled tiles of 2.5 Hz × 20 ms",
+    "bonferroni": "t tests, Bonferroni-corrected over frequencies",
+}
+
+
+def modes_methods(
+    found: Sequence[Decomposition], head_model: str, parameters: ModesParameters
+) -> str:
+    """The decomposition, and the maps and masks that were made."""
+    kinds = {"sites" if own.family.name == SITES else "each site's conditions" for own in found}
+    start, stop = parameters.window_ms
+    text = (
+        f"Modes were found after {RAFFIN}, over {' and over '.join(sorted(kinds))}. The signed "
+        f"local source activity (computed with {head_model}) of {start:g} to {stop:g} ms, without "
+        "interpolated samples, was joined over participants and decomposed by infomax ICA "
+        f"(Picard's solver, seed {parameters.seed}). A mode's explained variance was that of its "
+        "projection onto the data, as a share of that of all modes. Within a session, all "
+        "conditions were z-scored on their pooled baselines."
+    )
+    maps = [power for own in found for power in own.maps]
+    if maps:
+        start, stop = parameters.baseline_ms
+        low, high = maps[0].frequencies_hz[[0, -1]]
+        text += (
+            f" Whole epochs were unmixed, and their Morlet power ({parameters.cycles:g} cycles, "
+            f"{low:g} to {high:g} Hz by {STEP_HZ:g}) was z-scored on {start:g} to {stop:g} ms and "
+            "averaged over participants."
+        )
+    if any(power.is_tested for power in maps):
+        mask = _MASKS[parameters.mask]
+        text += f" Log power was compared with the baseline's by {mask} (α = {parameters.alpha:g})."
+    return text

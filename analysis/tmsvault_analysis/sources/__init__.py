@@ -1,0 +1,1 @@
+"""Minimum-norm source estimates, local source activity, and the excitability map."""

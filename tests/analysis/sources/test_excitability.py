@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support.cleaned_trials import m1, values_of, warned
+from tests.support.dipoles import HARQUEL, Dipoles
+from tmsvault_analysis import AnalysisError
+from tmsvault_analysis.sources.columns import COURSES
+from tmsvault_analysis.sources.reproducibility import subsampled
+from tmsvault_analysis.sources.standalone import analyse_sources
+
+HAND_KNOB_MM = (-37, -21, 58)
+# Each of these has another target within 30 mm, whose patch may take up more of the dipole.
+CROWDED = {"IFG", "MFG", "SMA", "SPL"}
+
+
+def recorded(seed, gains):
+    person = Dipoles(seed)
+    return {
+        name: person.epochs(HARQUEL[name]["target_position_mm"], gain * person.early_uv)
+        for name, gain in gains.items()
+    }
+
+
+@pytest.fixture(scope="module")
+def everywhere():
+    return {str(seed): recorded(seed, dict.fromkeys(HARQUEL, 2)) for seed in range(12)}
+
+
+def strongest_patches(people, **parameters):
+    spread = analyse_sources(people, HARQUEL, **parameters).tables["spread"]
+    return spread.pivot_table("lsa", "site", "patch").idxmax(axis=1).to_dict()
+
+
+def test_a_planted_dipole_is_strongest_in_its_own_of_the_18_patches(everywhere):
+    assert strongest_patches(everywhere, patch_summary="peak") == {name: name for name in HARQUEL}
+
+
+def test_the_published_mean_finds_it_too_but_for_crowded_targets(everywhere):
+    missed = {site: found for site, found in strongest_patches(everywhere).items() if site != found}
+    assert {HARQUEL[site]["target"] for site in missed} <= CROWDED and len(missed) <= 4
+    for site, found in missed.items():
+        places = [HARQUEL[name]["target_position_mm"] for name in (site, found)]
+        assert np.linalg.norm(np.subtract(*places)) < 35
+
+
+@pytest.fixture(scope="module")
+def graded():
+    by_target = {"SOL": 0.5, "DLPFC": 1.5, "M1": 4}
+    gains = {
+        name: by_target[c["target"]] for name, c in HARQUEL.items() if c["target"] in by_target
+    }
+    gains["right M1"] = 8
+    people = {str(seed): recorded(seed, gains) for seed in range(8)}
+    del people["3"]["left SOL"]
+    conditions = {name: HARQUEL[name] | {"percent_mso": 40 + 5 * gains[name]} for name in gains}
+    return analyse_sources(people, conditions)
+
+
+def assert_both_lobes(periods):
+    """The planted response peaks at 30 and 48 ms, crosses zero between, and is over by 75 ms."""
+    first, second = periods.itertuples()
+    assert first.start_ms < 30 < first.stop_ms < second.start_ms < 48 < second.stop_ms < 75
+
+
+def test_planted_differences_keep_their_order_and_are_found(graded, tmp_path):
+    lsa = values_of(graded, "group_cortical_excitability", "region")
+    for side in ("left", "right"):
+        assert lsa[f"{side} SOL"] < lsa[f"{side} DLPFC"] < lsa[f"{side} M1"]
+    (test,) = graded.tables["skillings_mack"].itertuples()
+    assert (test.n_people, test.df) == (8, 5) and test.p < 1e-4
+    periods = graded.tables["periods"]
+    assert_both_lobes(periods)
+    assert graded.tables["intensity"].rho.item() > 0.8
+    assert graded.tables["reproducibility"].rho_others.min() > 0.8
+    graded.save(tmp_path)
+    assert "<image" in (tmp_path / "excitability_map.svg").read_text()
+    assert "fsaverage template" in graded.methods
+
+
+def test_the_planted_asymmetry_is_scipys_paired_t(graded):
+    cells = graded.tables["excitability"].pivot(index="person", columns="site", values="lsa")
+    row = graded.tables["symmetry"].set_index("target").loc["M1"]
+    assert row.p == pytest.approx(stats.ttest_rel(cells["left M1"], cells["right M1"]).pvalue)
+    assert row.difference < 0 and row.p_holm == pytest.approx(3 * row.p) and row.p_holm < 0.05
+
+
+def test_activity_follows_intensity_and_noise_gives_the_mean_of_a_half_normal():
+    gains = {"at80": 1, "at100": 2, "at120": 3, "sham": 0}
+    conditions = {name: m1(60 + 20 * gain) for name, gain in gains.items()}
+    conditions["sham"] = m1(sham="realistic")
+    people = {}
+    for seed in range(6):
+        own = Dipoles(seed)
+        people[str(seed)] = {
+            n: own.epochs(HAND_KNOB_MM, g * own.early_uv) for n, g in gains.items()
+        }
+    report = analyse_sources(people, conditions, permutations=199)
+    table = report.tables["excitability"]
+    means = table.groupby("condition").lsa.mean()
+    assert list(means.sort_values().index) == ["sham", "at80", "at100", "at120"]
+    assert means["sham"] == pytest.approx(np.sqrt(2 / np.pi), abs=0.15)
+    assert set(table.condition[table.in_map]) == {"at120"} and set(table.basis) == {"name"}
+    assert table.area_cm2.between(9.8, 10).all()
+    assert_both_lobes(report.tables["periods"].query("site == 'left M1' and p < 0.05"))
+
+
+def test_the_reference_the_scale_and_the_order_of_channels_do_not_matter():
+    epochs = recorded(0, {"left M1": 2})["left M1"]
+    other = epochs.copy().set_eeg_reference(["Cz"], verbose="error")
+    other.reorder_channels(epochs.ch_names[::-1]).apply_function(lambda volts: 3 * volts)
+    report = analyse_sources({"a": {"left M1": epochs}, "b": {"left M1": other}}, HARQUEL)
+    a, b = (
+        rows[["lsa", "signed"]].to_numpy() for _, rows in report.tables[COURSES].groupby("person")
+    )
+    assert a == pytest.approx(b, abs=2e-4)
+
+
+def test_a_map_of_noise_agrees_with_the_whole_that_holds_it_and_not_with_the_others():
+    values = np.random.default_rng(0).normal(size=(16, 400))
+    values[3, :50] = np.nan
+    table = subsampled(values, 50, np.random.default_rng(1))
+    # A part of n of N people correlates by √(n/N), and ranks of normal values a little less.
+    expected = 6 / np.pi * np.arcsin(np.sqrt(table.n_people / 16) / 2)
+    assert list(table.rho) == pytest.approx(list(expected), abs=0.05)
+    assert table.rho_others.abs().max() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"target_space": "Brainsight"}, '"Brainsight", which cannot be related.*in MNI space'),
+        ({"target_space": "RAS"}, "Upload the FreeSurfer folder"),
+        ({"target_position_mm": None}, "position is not known"),
+        ({"target_position_mm": (37, -21, 58)}, "not lie in the left hemisphere"),
+        ({"target_position_mm": (-370, -210, 580)}, "mm from the cortex"),
+    ],
+)
+def test_a_target_that_cannot_be_placed_is_explained(keys, message):
+    conditions = {"left M1": m1(target="spot", target_position_mm=HAND_KNOB_MM) | keys}
+    with pytest.raises(AnalysisError, match=message):
+        analyse_sources({"1": recorded(0, {"left M1": 1})}, conditions)
+
+
+def test_what_can_be_done_is_done_and_the_rest_is_a_warning():
+    epochs = recorded(0, {"left M1": 1, "left SOL": 1})
+    epochs["left SOL"].crop(-0.02)
+    conditions = HARQUEL | {"left M1": HARQUEL["left M1"] | {"target_space": "World"}}
+    report = analyse_sources({"1": epochs}, conditions)
+    assert list(report.tables["excitability"].basis) == ["name"]
+    assert warned(report, "placed by its name") and warned(report, "Set baseline_ms")
+    with pytest.raises(AnalysisError, match="needs 16 good EEG channels"):
+        analyse_sources({"1": {"left M1": epochs["left M1"].pick(range(8))}}, HARQUEL)
