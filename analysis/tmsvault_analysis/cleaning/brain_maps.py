@@ -31,7 +31,7 @@ def _ongoing_whitener(cleaning: Cleaning) -> Floats:
 
 
 def widened_whitener(cleaning: Cleaning, covariance: Floats) -> Floats:
-    """Whitens a covariance of the good channels, with room for any cortical source and for noise."""
+    """Whitens a covariance of the good channels, with room for noise and any cortical source."""
     trials, good = cleaning.trials, cleaning.good
     size, placed = np.median(np.diag(covariance)), trials.placed[good]
     model = 0.2 * np.eye(len(placed))

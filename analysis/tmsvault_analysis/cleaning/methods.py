@@ -39,7 +39,7 @@ def methods_text(
     recipe = _RECIPES[parameters.recipe].format(
         components=parameters.components,
         decay="Two exponentials were subtracted from each trial of each channel. "
-        * parameters.decay_fit,
+        * parameters.fits_decays,
         filter=f"The gaps were filled by a cubic, and the data filtered to {low:g}-{high:g} Hz.",
     )
     sentences = [

@@ -64,11 +64,11 @@ def _choose(
     coarse = _weigh(model, twitches + list(decays), averages)
     decaying = _falling(model, coarse, averages)
     shapes = DECAYS_MS if len(decaying) < _MANY_ELECTRODES else (ANY_DECAY_MS,)
+    terms = twitches + [(source, shape) for source in decaying for shape in shapes]
     if len(decaying) > _FEW_ELECTRODES:
         # A map holds some brain activity, which a long decay would carry far into the response.
         # So maps may decay only where single electrodes are a poor account.
-        decaying += [j for j, channel in enumerate(electrodes) if channel is None]
-    terms = twitches + [(source, shape) for source in decaying for shape in shapes]
+        terms += [(j, shape) for j in range(electrodes.count(None)) for shape in DECAYS_MS]
     return _weigh(model, list(dict.fromkeys(terms)), averages)
 
 

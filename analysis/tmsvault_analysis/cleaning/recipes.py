@@ -32,7 +32,7 @@ def _two_ica(cleaning: Cleaning, parameters: PreprocessParameters) -> None:
     screen_channels(cleaning)
     cleaning.take_always(Trials.fill)
     remove_components(cleaning, Round("first ICA", rules.tms_muscle_rule), parameters)
-    if parameters.decay_fit:
+    if parameters.fits_decays:
         cleaning.take_always(subtract_decays)
     cleaning.take_always(partial(band_pass, band_hz=parameters.band_hz, notch=True))
     screen_trials(cleaning, cleaned=False)
@@ -47,7 +47,7 @@ def _sound(cleaning: Cleaning, parameters: PreprocessParameters) -> None:
     remove_components(cleaning, Round("ICA", rules.tesa_eye_rule), parameters)
     cleaning.take_always(Trials.subtract_baseline)
     apply_sound(cleaning, parameters.seed)
-    if parameters.decay_fit:
+    if parameters.fits_decays:
         cleaning.take_always(subtract_decays)
     project_out_muscle(cleaning)
     cleaning.take_always(partial(band_pass, band_hz=parameters.band_hz, notch=True))

@@ -23,8 +23,8 @@ class PreprocessParameters(Strict):
     """The pass band. A lower edge of 0 means no high-pass."""
     components: int = Field(30, ge=2, le=256)
     """The most components in one round of ICA."""
-    decay_fit: bool = False
-    """In two-ica and sound, subtract two exponentials from each trial of each channel."""
+    decay_fit: bool | None = None
+    """Subtract two exponentials from each trial of each channel: by default in sound only."""
     bad_channels: list[Label] = Field(default_factory=list)
     """Channels to drop wherever they were recorded, besides those that are found bad."""
     max_coil_distance_mm: float | None = Field(None, gt=0)
@@ -45,6 +45,11 @@ class PreprocessParameters(Strict):
     """How much of the control's response the removed topographies account for."""
     seed: int = Field(0, ge=0, lt=2**32)
     """Seeds ICA and SOUND."""
+
+    @property
+    def fits_decays(self) -> bool:
+        """Whether two exponentials are subtracted."""
+        return self.recipe == "sound" if self.decay_fit is None else self.decay_fit
 
     @property
     def limits_coil(self) -> bool:
