@@ -57,7 +57,9 @@ def print_scores(options: argparse.Namespace) -> None:
                 found = scores_of(folder, method, again=method in options.again)
                 rows.append({"level": level, "method": method} | found)
     print(
-        "| Artifacts | Method | Early, at the coil | Early, all | Late, all |", "|---" * 5 + "|", sep="\n"
+        "| Artifacts | Method | Early, at the coil | Early, all | Late, all |",
+        "|---" * 5 + "|",
+        sep="\n",
     )
     groups = pd.DataFrame(rows).groupby(["level", "method"], sort=False)
     for (level, method), own in groups:

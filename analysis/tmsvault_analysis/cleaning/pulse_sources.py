@@ -68,7 +68,9 @@ def _choose(
     if len(decaying) > _FEW_ELECTRODES:
         # A map holds some brain activity, which a long decay would carry far into the response.
         # So maps may decay only where single electrodes are a poor account.
-        terms += [(j, shape) for j in range(electrodes.count(None)) for shape in DECAYS_MS]
+        terms += [
+            (j, shape) for j in range(n_swinging, electrodes.count(None)) for shape in DECAYS_MS
+        ]
     return _weigh(model, list(dict.fromkeys(terms)), averages)
 
 
