@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 from tmsvault_analysis.cleaned import write_cleaned
-from tmsvault_analysis.cleaning.cutting import _info
+from tmsvault_analysis.cleaning.cutting import eeg_info
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.external_record import write_external_record
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
@@ -80,7 +80,7 @@ def _epochs(condition: str, trials: Trials) -> mne.Epochs:
     span_ms = (max(first for first, _ in spans_ms), min(last for _, last in spans_ms))
     volts = np.array([_trial(row, pulse, names, span_ms) for pulse, row in trials.items()])
     events = np.array([[pulse, 0, 1] for pulse in trials])
-    info, start_s = _info(channels), span_ms[0] / 1000
+    info, start_s = eeg_info(channels), span_ms[0] / 1000
     epochs = mne.EpochsArray(volts, info, events, start_s, proj=False, verbose="error")
     # This only keeps MNE from adding an average reference of its own.
     return epochs.set_eeg_reference([], verbose="error")

@@ -19,7 +19,8 @@ def brain_whitener(cleaning: Cleaning, line: Timeline, averages: Floats) -> Floa
     evoked = np.hstack(list(whitener @ averages @ line.artifact_free()))
     covariance = evoked @ evoked.T
     covariance *= _EVOKED_SHARE / max(np.mean(np.diag(covariance)), 1e-30)
-    return np.linalg.solve(np.linalg.cholesky(np.eye(len(evoked)) + covariance), whitener)
+    lower = np.linalg.cholesky(np.eye(len(evoked)) + covariance)
+    return np.asarray(np.linalg.solve(lower, whitener))
 
 
 def _ongoing_whitener(cleaning: Cleaning) -> Floats:

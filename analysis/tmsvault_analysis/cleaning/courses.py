@@ -43,12 +43,12 @@ class Timeline:
         """Samples × whitened functions that no twitch or decay reaches."""
         early = self.whitener[:, self.n_baseline : self.n_baseline + _TWITCHES_END_MS]
         axes, sizes, _ = np.linalg.svd(np.hstack([early, self.whitened(ANY_DECAY_MS)]))
-        return self.whitener.T @ axes[:, np.sum(sizes > 1e-7 * sizes[0]) :]
+        return np.asarray(self.whitener.T @ axes[:, np.sum(sizes > 1e-7 * sizes[0]) :])
 
 
 def timeline(start_ms: float, n_after: int, n_baseline: int) -> Timeline:
     """The timeline of a stretch that starts so long after its pulse."""
-    after_ms = start_ms + np.arange(n_after)
+    after_ms = np.asarray(start_ms + np.arange(n_after), np.float64)
     times_ms = np.concatenate([-5.0 - np.arange(n_baseline)[::-1], after_ms])
     widths = np.where(times_ms < 0, 10 - times_ms / 3, np.maximum(1, (times_ms - 10) / 16))
     position = np.cumsum(1 / widths) - 1 / widths + 1e-9

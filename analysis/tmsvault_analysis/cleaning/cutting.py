@@ -78,7 +78,7 @@ def cut_trials(session: SessionInput, plan: Plan, parameters: PreprocessParamete
     data[missing] = 0
     numbers = np.array([pulse for pulse, _ in entries], np.int64)
     line_hz = recordings[0].line_frequency_hz
-    info = _info(channels)
+    info = eeg_info(channels)
     return Trials(data, times_ms, info, numbers, groups, parameters.cut_ms, line_hz, missing)
 
 
@@ -177,7 +177,7 @@ def _common_channels(recordings: list[RecordingFacts]) -> list[ChannelFacts]:
     return _eeg(recordings[0])
 
 
-def _info(channels: list[ChannelFacts]) -> mne.Info:
+def eeg_info(channels: list[ChannelFacts]) -> mne.Info:
     """Digitised positions where there are any, and else the template's."""
     positions_m = {}
     for channel in channels:

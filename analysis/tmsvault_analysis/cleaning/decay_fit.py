@@ -37,14 +37,14 @@ def fit_decays(signals: Floats) -> Floats:
         errors = np.sum(weights * (weights @ gram - 2 * products), axis=1)
         better = errors < least
         best[better], least[better] = weights[better], errors[better]
-    return best @ curves
+    return np.asarray(best @ curves)
 
 
 def _best_pair(signals: Floats, curves: Floats) -> Floats:
     products, gram = signals @ curves.T, curves @ curves.T
     best, most = np.zeros(products.shape), np.full(len(signals), -np.inf)
     for pair in combinations(range(len(curves) - 1), 2):
-        used = [*pair, len(curves) - 1]
+        used = np.array([*pair, len(curves) - 1])
         weights = products[:, used] @ np.linalg.pinv(gram[np.ix_(used, used)], rcond=1e-12)
         explained = np.sum(weights * products[:, used], axis=1)
         better = np.flatnonzero(explained > most)

@@ -41,7 +41,7 @@ def line_plot(x: Floats, rows: Floats, gaps: list[Gap], *, centred: bool = True)
         low = -high
     high = max(high, low + 1e-3)
     xs = np.rint(_placed(x, x[0], x[-1], WIDTH)).astype(int)
-    known = np.isfinite(rows).all(axis=0)
+    known = np.asarray(np.isfinite(rows).all(axis=0))
     runs = np.split(np.arange(len(x)), np.flatnonzero(np.diff(known)) + 1)
     lines = []
     for ys in np.rint(np.nan_to_num(_placed(rows, high, low, HEIGHT))).astype(int):
@@ -72,7 +72,7 @@ class ScalpMaps:
 
 def _png(values: Floats, limit: float) -> str:
     buffer, limit = io.BytesIO(), max(limit, 1e-9)
-    image.imsave(buffer, values, -limit, limit, "RdBu_r", "png", metadata={"Software": None})
+    image.imsave(buffer, values, -limit, limit, "RdBu_r", "png", metadata={"Software": "tmsvault"})
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 

@@ -75,7 +75,7 @@ def posterior(gram: Floats, scales: Floats) -> Floats:
     precision[np.diag_indices_from(precision)] += 1
     lower, failed = lapack.dpotrf(precision, lower=True)
     if failed:
-        return np.linalg.pinv(precision, hermitian=True)
+        return np.asarray(np.linalg.pinv(precision, hermitian=True))
     half = lapack.dpotri(lower, lower=True)[0]
     return np.asarray(half + np.tril(half, -1).T)
 

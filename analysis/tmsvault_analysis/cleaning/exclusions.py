@@ -67,7 +67,7 @@ def _by_muscle(session: SessionInput, parameters: PreprocessParameters) -> dict[
             "max_emg_background_uv."
         )
     meps = read_table(session.results["mep"].folder / "meps.tsv")
-    reasons = {}
+    reasons: dict[int, str] = {}
     if parameters.exclude_muscle_activity:
         reasons |= {int(pulse): "mep rejects its EMG" for pulse in meps.pulse[meps.rejected]}
     if parameters.max_emg_background_uv is not None:

@@ -45,7 +45,7 @@ def interpolation(directions: Floats, known: NDArray[np.bool_]) -> Floats:
     """The other electrodes' most likely values from the known ones', whatever the reference."""
     covariance = brain_covariance(directions) + 10
     among_known = covariance[np.ix_(known, known)] + 0.005 * np.eye(known.sum())
-    return np.linalg.solve(among_known, covariance[np.ix_(known, ~known)]).T
+    return np.asarray(np.linalg.solve(among_known, covariance[np.ix_(known, ~known)]).T)
 
 
 def average_reference(n_channels: int) -> Floats:
