@@ -52,7 +52,7 @@ def _codes(row: Row) -> list[str]:
 
 
 def _squeezed(name: str) -> str:
-    return "".join(name.split()).casefold()
+    return "".join(name.split()).casefold().removesuffix(".0")
 
 
 def _onset_s(recording: BidsRecording, row: Row) -> float:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from tmsvault.errors import Invalid
 from tmsvault.formats.errors import FormatError
-from tmsvault.formats.tables.table import Table, read_table
+from tmsvault.formats.tables.table import Table, column_key, read_table
 from tmsvault_schemas.manifest import Condition, Threshold
 from tmsvault_schemas.problems import choices_remedy
 from tmsvault_schemas.spreadsheet import from_cell
@@ -38,6 +38,7 @@ _CONDITION_COLUMNS = (
     *("isi_ms", "conditioning_percent_rmt", "conditioning_percent_mso", "locked_to"),
     *("train_pulses", "train_frequency_hz"),
 )
+_REMARKS = ("note", "comment", "remark")
 _THRESHOLD_KEYS = ("kind", "hemisphere", "muscle", "coil", "percent_mso")
 
 
@@ -80,8 +81,8 @@ def read_thresholds(path: Path) -> list[Rule]:
 
 
 def _label(text: str, key: str) -> str:
-    # A spreadsheet turns 01 into 1.
-    label = text.casefold().removeprefix(f"{key}-")
+    # A spreadsheet turns 01 into 1, or 1.0.
+    label = text.casefold().removeprefix(f"{key}-").removesuffix(".0")
     return label.lstrip("0") or "0" if label.isdecimal() else label
 
 
@@ -91,7 +92,8 @@ def _rows(path: Path, known: tuple[str, ...], required: list[str]) -> dict[int, 
         found = {key: table.find(key, *_SPELLINGS.get(key, ())) for key in known}
         found |= {key: table.require(key, *_SPELLINGS.get(key, ())) for key in required}
         # A misspelt "acquisition" would give every recording the same condition.
-        if unknown := [column for column in table.columns if column not in found.values()]:
+        others = [column for column in table.columns if column not in found.values()]
+        if unknown := [name for name in others if not column_key(name).startswith(_REMARKS)]:
             raise FormatError(
                 f'No column "{unknown[0]}" is known.', choices_remedy(unknown[0], known)
             )

@@ -133,6 +133,12 @@ def test_a_slip_in_the_table_is_named(tmp_path, text, cause):
         read_conditions(tmp_path / "table.csv")
 
 
+def test_a_run_is_found_as_a_spreadsheet_saves_it(tmp_path):
+    (tmp_path / "table.csv").write_text("run,event,condition,Remarks\n1.0,a,M1,tired\n")
+    (rule,) = read_conditions(tmp_path / "table.csv")
+    assert [rule.applies_to({"run": run}) for run in ("01", "10")] == [True, False]
+
+
 def test_what_is_no_dataset_is_refused(tmp_path):
     (tmp_path / "cut.zip").write_bytes(b"PK")
     with pytest.raises(Invalid, match="damaged"):
