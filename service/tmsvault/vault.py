@@ -8,10 +8,13 @@ from pathlib import Path
 
 from dbos import DBOSClient
 from filelock import FileLock
+from sqlalchemy import text
 
 from tmsvault.blobs.store import BlobStore, remove
 from tmsvault.db.engine import Db, connect, for_writing
 from tmsvault.settings import Settings
+
+_SILENT_WRITER_TIMEOUTS = 5
 
 
 class Vault:
@@ -48,6 +51,12 @@ class Vault:
     def write(self) -> Iterator[Db]:
         """A transaction that commits unless it raises. Keep it short: SQLite runs one at a time."""
         with Db(self._writer, expire_on_commit=False) as db, db.begin():
+            if self.settings.database_url:
+                # Or a machine that is cut off would hold its locks until TCP gives it up.
+                limit_ms = round(
+                    _SILENT_WRITER_TIMEOUTS * 1000 * self.settings.worker_timeout_seconds
+                )
+                db.execute(text(f"SET LOCAL idle_in_transaction_session_timeout = {limit_ms}"))
             yield db
 
     @contextmanager

@@ -63,15 +63,13 @@ def stack(postgres, tmp_path):
             assert theirs in text
             text = text.replace(theirs, ours)
         api, worker = (json.loads(text)[name] for name in ("api", "worker"))
-        server = ServerProcess(tmp_path, **api["environment"])
+        server = ServerProcess(tmp_path, TMSVAULT_WORKER_TIMEOUT_SECONDS="10", **api["environment"])
         server.launch(api["command"][1:], "tmsvault is at")
         running.callback(server.stop)
         server.url, server.check = f"http://127.0.0.1:{port}", api["healthcheck"]["test"]
         workers = []
         for _ in range(worker["deploy"]["replicas"]):
-            process = WorkerProcess(
-                server, TMSVAULT_WORKER_TIMEOUT_SECONDS="6", **worker["environment"]
-            )
+            process = WorkerProcess(server, **worker["environment"])
             process.arguments, process.check = worker["command"][1:], worker["healthcheck"]["test"]
             workers.append(process)
         yield server, workers, running, token
@@ -95,10 +93,10 @@ def test_the_services_work_together_and_a_silent_worker_is_taken_over(stack, pos
     def statuses():
         return [client.job(job.id).status for job in run.jobs]
 
-    assert (statuses(), is_healthy(server), is_healthy(first)) == (["queued"] * 2, True, False)
+    assert (statuses(), is_healthy(server)) == (["queued"] * 2, True)
     running.enter_context(first)
     wait_until(lambda: "running" in statuses())
-    # Held still with its lock, the job's process is what a machine cut off from the rest leaves.
+    # Held still, and so keeping its lock file, a worker is like one on a machine that is cut off.
     (child,) = wait_until(psutil.Process(first.process.pid).children)
     child.suspend()
     assert is_healthy(first)
@@ -110,12 +108,12 @@ def test_the_services_work_together_and_a_silent_worker_is_taken_over(stack, pos
     finally:
         child.resume()
         psutil.Process(first.process.pid).resume()
-    wait_until(lambda: "tmsvault_workers 2.0" in server.http("GET", "/metrics", token).text)
+    wait_until(lambda: "tmsvault_workers 3.0" in server.http("GET", "/metrics", token).text)
     assert (first.stop(), len(client.derivatives(study="s"))) == (0, 2)
 
     postgres.crash()
     try:
-        assert not is_healthy(server)
+        assert (is_healthy(server), is_healthy(second)) == (False, False)
         assert server.http("GET", "/health").status_code == 200
     finally:
         postgres.start()

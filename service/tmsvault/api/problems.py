@@ -1,17 +1,20 @@
 """Every error as an RFC 9457 problem document."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 
 from tmsvault.db.engine import is_outage
 from tmsvault.errors import VaultError, as_disk_full
 from tmsvault_schemas.problems import Problem, ProblemDocument, field_path
 
+_log = logging.getLogger(__name__)
 _STATUS = {
     "invalid": 422,
     "not-found": 404,
@@ -79,11 +82,29 @@ def handle_errors(app: FastAPI) -> None:
     async def _unrouted(_: Request, error: HTTPException) -> JSONResponse:
         return problem_response(error.status_code, str(error.detail), headers=error.headers)
 
+    # Named apart from Exception, after which the server drops the connection: a client that is
+    # still sending would see a reset, and never the answer.
+    @app.exception_handler(OSError)
+    @app.exception_handler(SQLAlchemyError)
+    async def _lacking(_: Request, error: Exception) -> JSONResponse:
+        if response := _shortage_response(error):
+            return response
+        raise error
+
     @app.exception_handler(Exception)
     async def _failed(_: Request, error: Exception) -> JSONResponse:
-        if full := as_disk_full(error):
-            return refusal_response(full)
-        if is_outage(error):
-            detail = "The database does not answer just now. Try again in a moment."
-            return problem_response(503, detail, headers={"Retry-After": "2"})
-        return problem_response(500, "tmsvault itself failed. The server's log has the cause.")
+        detail = "tmsvault itself failed. The server's log has the cause."
+        response = _shortage_response(error) or problem_response(500, detail)
+        response.headers["Connection"] = "close"
+        return response
+
+
+def _shortage_response(error: Exception) -> JSONResponse | None:
+    if full := as_disk_full(error):
+        _log.error("A request failed on a full disk.")
+        return refusal_response(full)
+    if is_outage(error):
+        _log.warning("A request failed, since the database does not answer.")
+        detail = "The database does not answer just now. Try again in a moment."
+        return problem_response(503, detail, headers={"Retry-After": "2"})
+    return None

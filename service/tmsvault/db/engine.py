@@ -20,8 +20,8 @@ from tmsvault.db.studies import Study
 
 # "Session" is a visit everywhere else in tmsvault.
 Db = Session
-# A broken connection, a deadlock, too many clients, a server that is stopping or starting.
-_PASSING_SQLSTATES = ("08", "40", "53300", "57P")
+# A broken or silent connection, a deadlock, too many clients, a server that stops or starts.
+_PASSING_SQLSTATES = ("08", "25P03", "40", "53300", "57P")
 
 
 def all_tables() -> MetaData:

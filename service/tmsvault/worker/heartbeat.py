@@ -51,10 +51,10 @@ class Heartbeat:
             peers = db.scalars(select(Worker).where(Worker.id != self.worker_id)).all()
         moment, earlier = time.monotonic(), self._unchanged_since
         beats = [(peer.id, peer.seen_at) for peer in peers]
-        self._unchanged_since = {beat: earlier.get(beat, moment) for beat in beats}
+        since = self._unchanged_since = {beat: earlier.get(beat, moment) for beat in beats}
         timeout_s, living = self.vault.settings.worker_timeout_seconds, set()
         for peer in peers:
-            silent_s = moment - self._unchanged_since[peer.id, peer.seen_at]
+            silent_s = moment - since[peer.id, peer.seen_at]
             if silent_s > timeout_s or has_exited(self.vault, peer):
                 _log.warning("Taking over from a dead worker.", extra={"worker": peer.id})
                 self._remove(peer.id)

@@ -8,8 +8,9 @@ import asyncio
 import logging
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from dbos import DBOS, WorkflowSerializationFormat
@@ -75,31 +76,38 @@ def _listen(supervisor: Supervisor) -> None:
 
 @contextmanager
 def _beating(heartbeat: Heartbeat, supervisor: Supervisor) -> Iterator[None]:
+    """Two threads, since a take-over can wait long for a dead worker's locks."""
     ended = threading.Event()
-    thread = threading.Thread(target=_beat, args=(heartbeat, supervisor, ended), daemon=True)
-    thread.start()
+
+    def repeat(chore: Callable[[], None]) -> None:
+        while not ended.is_set():
+            try:
+                chore()
+            except Exception as error:
+                heartbeat.forget()
+                _log.warning("A heartbeat failed: %s", str(error).partition("\n")[0])
+            ended.wait(heartbeat.vault.settings.worker_timeout_seconds / _BEATS_IN_A_TIMEOUT)
+
+    chores = (partial(_beat, heartbeat, supervisor), heartbeat.take_over)
+    threads = [threading.Thread(target=repeat, args=(chore,), daemon=True) for chore in chores]
+    for thread in threads:
+        thread.start()
     try:
         yield
     finally:
         ended.set()
-        thread.join(timeout=5)
+        for thread in threads:
+            thread.join(timeout=5)
 
 
-def _beat(heartbeat: Heartbeat, supervisor: Supervisor, ended: threading.Event) -> None:
-    vault, revision = heartbeat.vault, known_revisions()[-1]
-    while not ended.is_set():
-        try:
-            with vault.engine.connect() as connection:
-                if stored_revision(connection) != revision:
-                    _log.error("A newer tmsvault has migrated the database. Upgrade this worker.")
-                    supervisor.stopping = True
-                    return
-            heartbeat.beat()
-            heartbeat.take_over()
-        except Exception as error:
-            heartbeat.forget()
-            _log.warning("A heartbeat failed: %s", str(error).partition("\n")[0])
-        ended.wait(vault.settings.worker_timeout_seconds / _BEATS_IN_A_TIMEOUT)
+def _beat(heartbeat: Heartbeat, supervisor: Supervisor) -> None:
+    with heartbeat.vault.engine.connect() as connection:
+        is_current = stored_revision(connection) == known_revisions()[-1]
+    if is_current:
+        heartbeat.beat()
+    elif not supervisor.stopping:
+        _log.error("A newer tmsvault has migrated the database. Upgrade this worker.")
+        supervisor.stopping = True
 
 
 def _leave(heartbeat: Heartbeat) -> None:
