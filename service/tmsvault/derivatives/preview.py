@@ -9,10 +9,12 @@ from pathlib import Path
 from tmsvault.accounts.access import Caller
 from tmsvault.accounts.audit import audit
 from tmsvault.bids.derivatives import file_name
+from tmsvault.blobs.store import link_or_copy
 from tmsvault.derivatives.results import open_derivative
 from tmsvault.errors import NotFound
 from tmsvault.studies.traces import Traces
 from tmsvault.vault import Vault
+from tmsvault_schemas.cleaning import DECISIONS_FILE
 from tmsvault_schemas.spreadsheet import from_cell
 
 PREVIEW_ROWS = 100
@@ -40,6 +42,8 @@ class Preview:
     """From a file's name to its caption."""
     tables: list[TablePreview]
     methods: str | None
+    report_file: str | None
+    decisions_file: str | None
     plots: list[str]
     """The names of the sets of curves that ``result_traces`` gives."""
 
@@ -58,6 +62,8 @@ def preview_result(vault: Vault, caller: Caller, derivative_id: str) -> Preview:
         figures={full[n]: _sidecar(paths, n).get("Description", n) for n in figures},
         tables=[_table(name, full[name], paths) for name in tables],
         methods=paths["methods.md"].read_text("utf-8") if "methods.md" in paths else None,
+        report_file=full.get("report.html"),
+        decisions_file=full.get(DECISIONS_FILE),
         plots=_plots(paths),
     )
 
@@ -71,7 +77,10 @@ def result_traces(vault: Vault, caller: Caller, derivative_id: str, plot: str) -
         raise NotFound(f'This result has no curves "{plot}".')
     if _TIME_COURSES in paths:
         return _region_traces(paths[_TIME_COURSES], plot)
-    return _butterfly(paths[f"desc-{plot}{_AVERAGE}"])
+    with vault.workspace() as folder:
+        # MNE goes by a file's ending, which a blob lacks.
+        link_or_copy(paths[f"desc-{plot}{_AVERAGE}"], folder / f"shown{_AVERAGE}")
+        return _butterfly(folder / f"shown{_AVERAGE}")
 
 
 def _sidecar(paths: dict[str, Path], name: str) -> dict[str, str]:
@@ -85,7 +94,7 @@ def _table(name: str, full_name: str, paths: dict[str, Path]) -> TablePreview:
         columns, *rows = islice(csv.reader(file, delimiter="\t"), PREVIEW_ROWS + 2)
     is_text = ["Format" in dictionary.get(column, "") for column in columns]
     cells = [list(map(_cell, row, is_text)) for row in rows[:PREVIEW_ROWS]]
-    title = name.removesuffix(".tsv").replace("_", " ")
+    title = name.removeprefix("desc-").removesuffix(".tsv").replace("_", " ")
     return TablePreview(title, full_name, columns, cells, len(rows) > PREVIEW_ROWS)
 
 

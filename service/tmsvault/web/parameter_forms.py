@@ -10,6 +10,7 @@ from tmsvault_schemas.problems import Problem
 
 Kind = Literal["choice", "number", "text", "pair", "list", "json"]
 _SCALARS = ("string", "number", "integer")
+_ACRONYMS = ("eeg", "emg", "isi", "mep", "mni", "mso", "roi", "rqs", "tep")
 _UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV", "mm": "mm", "deg": "°", "s": "s", "cm2": "cm²"}
 
 
@@ -27,7 +28,9 @@ class ParameterField:
     @property
     def label(self) -> str:
         """The name in words, with its unit."""
-        *words, last = self.name.split("_")
+        *words, last = (
+            word.upper() if word in _ACRONYMS else word for word in self.name.split("_")
+        )
         text = " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
         return text[0].upper() + text[1:]
 

@@ -2,7 +2,8 @@
 
 import datetime
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from urllib.parse import quote, urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -42,6 +43,16 @@ def shown(value: object) -> str:
     return str(value)
 
 
+def natural_key(name: str) -> list[str]:
+    """Sorts pair3 before pair10."""
+    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]
+
+
+def natural(rows: Iterable[object], attribute: str) -> list[object]:
+    """Rows in the natural order of one of their texts."""
+    return sorted(rows, key=lambda row: natural_key(getattr(row, attribute)))
+
+
 def counted(count: int, noun: str) -> str:
     """Such as ``1 session`` and ``1,200 pulses``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -56,5 +67,9 @@ templates = Environment(
 )
 templates.globals.update(link=link, session_link=session_link)
 templates.filters.update(
-    as_json=json.dumps, shown=shown, counted=counted, unit=lambda unit: _UNITS.get(unit, unit)
+    as_json=json.dumps,
+    natural=natural,
+    shown=shown,
+    counted=counted,
+    unit=lambda unit: _UNITS.get(unit, unit),
 )

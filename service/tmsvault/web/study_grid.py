@@ -1,10 +1,10 @@
 """The grid of a study's page: sessions by conditions."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tmsvault.web.rendering import natural_key
 from tmsvault_schemas.derivatives import DerivativeSummary
 from tmsvault_schemas.sessions import SessionSummary
 
@@ -21,22 +21,15 @@ class Grid:
 
 
 def study_grid(sessions: Sequence[SessionSummary], results: Sequence[DerivativeSummary]) -> Grid:
-    """Conditions stand by how many sessions have them, then by name."""
+    """A person's sessions stand in the order of their arrival, and the usual conditions first."""
     counts = Counter(name for row in sessions for name, n in row.conditions.items() if n.pulses)
     by_session = defaultdict(list)
     for result in sorted(results, key=lambda result: result.analysis):
         by_session[result.participant, result.session].append(result)
     usual = {name for name, count in counts.items() if 2 * count >= len(sessions)}
     return Grid(
-        sessions=sorted(
-            sessions, key=lambda row: (_natural(row.participant), _natural(row.session))
-        ),
-        conditions=sorted(counts, key=lambda name: (name not in usual, _natural(name))),
+        sessions=sorted(sessions, key=lambda row: (natural_key(row.participant), row.id)),
+        conditions=sorted(counts, key=lambda name: (name not in usual, natural_key(name))),
         usual=usual,
         results=by_session,
     )
-
-
-def _natural(name: str) -> list[str]:
-    """So that pair3 comes before pair10."""
-    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]

@@ -63,7 +63,7 @@ def test_from_sign_in_to_an_export_with_no_manifest(page, real_data, tmp_path):
     follow(page, "Analyses")
     page.get_by_role("heading", name="mep", exact=True).click()
     press(page, "Run mep")
-    follow(page, "Open participant 010")
+    follow(page, "Open the result of participant 010")
     row = page.get_by_role("row").filter(
         has=page.get_by_role("cell", name="mep_amplitude", exact=True)
     )
@@ -94,11 +94,11 @@ def test_overruling_a_component_makes_a_revision(page, client, study, tmp_path):
     box.set_checked(remove)
     page.get_by_label("Reason for your changes").fill("It looked wrong")
     press(page, "Save as a new revision")
-    follow(page, "Open participant 01")
+    follow(page, "Open the result of participant 01")
 
     expect(page.get_by_text(f"Revision 2, by {page.user}")).to_be_visible()
     client.download(page.url.rpartition("/")[2], tmp_path)
-    decisions = json.loads(next(tmp_path.glob("*decisions.json")).read_bytes())
+    decisions = json.loads(next(tmp_path.glob("sub-01_ses-01_decisions.json")).read_bytes())
     component = decisions["batches"][0]["components"][0]
     assert (component["removed"], component["person"]) == (remove, page.user)
     follow(page, "Side by side")

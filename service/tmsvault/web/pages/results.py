@@ -16,7 +16,6 @@ from tmsvault.web.lineage_graph import BOX_HEIGHT, BOX_WIDTH, draw_lineage
 from tmsvault.web.page import TheVisit, Visit, page_router
 from tmsvault.web.rendering import link
 from tmsvault.web.security import FILE_POLICY
-from tmsvault_schemas.cleaning import DECISIONS_FILE
 from tmsvault_schemas.derivatives import DerivativeFilter, DerivativeInfo, DerivativeSummary
 from tmsvault_schemas.provenance import ReproductionRequest
 
@@ -45,7 +44,6 @@ def result_page(visit: TheVisit, derivative_id: str) -> Response:
     vault, caller = visit.vault, visit.caller
     result = results.describe_derivative(vault, caller, derivative_id)
     measures = results.derivative_measures(vault, caller, derivative_id)
-    names = [file.name for file in result.files]
     return visit.render(
         "result.html",
         study=result.study,
@@ -53,8 +51,6 @@ def result_page(visit: TheVisit, derivative_id: str) -> Response:
         preview=preview_result(vault, caller, derivative_id),
         measures=measures,
         measure_of=[key for key in _MEASURE_OF if any(getattr(row, key) for row in measures)],
-        report=next((name for name in names if name.endswith(".html")), None),
-        can_review=any(name.endswith(DECISIONS_FILE) for name in names),
         others=_others(visit, result),
         drawing=draw_lineage(trace_back(vault, caller, derivative_id)),
         box=(BOX_WIDTH, BOX_HEIGHT),

@@ -6,12 +6,13 @@ from typing import Any
 from fastapi import Response
 
 from tmsvault.derivatives.overrides import start_override
+from tmsvault.derivatives.preview import preview_result
 from tmsvault.derivatives.results import derivative_file, describe_derivative
 from tmsvault.errors import Invalid, NotFound
 from tmsvault.web.page import TheVisit, Visit, page_router
 from tmsvault.web.rendering import link
 from tmsvault.web.sparklines import sparkline
-from tmsvault_schemas.cleaning import DECISIONS_FILE, CleaningDecisions, Decision
+from tmsvault_schemas.cleaning import CleaningDecisions, Decision
 from tmsvault_schemas.derivatives import DerivativeInfo, OverrideRequest
 
 router = page_router()
@@ -50,7 +51,7 @@ def overrule_by_form(visit: TheVisit, derivative_id: str) -> Response:
 
 
 def _decisions(visit: Visit, result: DerivativeInfo) -> CleaningDecisions:
-    name = next((file.name for file in result.files if file.name.endswith(DECISIONS_FILE)), None)
+    name = preview_result(visit.vault, visit.caller, result.id).decisions_file
     if name is None:
         raise NotFound("This result has no decisions to review.")
     path = derivative_file(visit.vault, visit.caller, result.id, name)
