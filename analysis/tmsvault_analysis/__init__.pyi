@@ -6,8 +6,10 @@ from .errors import AnalysisError
 from .mapping.standalone import analyse_mapping, analyse_motor_map
 from .mep_tep.evoked import analyse_mep_tep
 from .meta.analysis import meta_analysis
+from .modes.standalone import analyse_modes
 from .report import Report
 from .rqs.standalone import analyse_group_rqs, analyse_rqs
+from .sources.standalone import analyse_sources
 from .tep.evoked import analyse_teps
 
 __all__ = [
@@ -18,8 +20,10 @@ __all__ = [
     "analyse_mapping",
     "analyse_mep_tep",
     "analyse_meps",
+    "analyse_modes",
     "analyse_motor_map",
     "analyse_rqs",
+    "analyse_sources",
     "analyse_teps",
     "analyse_threshold",
     "clean_tms_eeg",
