@@ -27,7 +27,7 @@ _EMG = Setup(eeg_channels=(), sampling_rate_hz=2000)
 def write_demo_session(folder: Path, number: int) -> None:
     """One person's vendor files and manifest, and their truth beside the folder."""
     person = Person(seed=number)
-    singles = shuffled_schedule(dict.fromkeys([_SHAM, *_SINGLES], 30), number, (2.1, 2.4))
+    singles = shuffled_schedule(dict.fromkeys([_SHAM, *_SINGLES], 60), number, (2.1, 2.4))
     pairs = shuffled_schedule(dict.fromkeys(_PAIRS, 12), number)
     recordings = {
         "single": simulate_recording(person, singles, _EEG, "single"),
