@@ -35,7 +35,7 @@ ANALYSIS = Analysis(
     parameters=MappingParameters,
     modalities=("eeg", "emg"),
     optional_prerequisites=("preprocess", "mep"),
-    reads=("intensities", "poses"),
+    reads=("intensities", "poses", "attachments"),
     per_session=_per_session,
     across_sessions=_across,
 )

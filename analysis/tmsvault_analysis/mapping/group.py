@@ -12,6 +12,8 @@ from tmsvault_analysis.mapping.columns import (
     VALUE_COLUMNS,
 )
 from tmsvault_analysis.mapping.decay_report import report_decay
+from tmsvault_analysis.mapping.field_columns import BASES, FIELD_TABLES
+from tmsvault_analysis.mapping.field_tests import report_field_tests
 from tmsvault_analysis.mapping.figures import add_maps, add_unpaired_maps
 from tmsvault_analysis.mapping.layout import grid_layout
 from tmsvault_analysis.mapping.methods import mapping_methods
@@ -25,7 +27,8 @@ from tmsvault_analysis.tables import Column
 from tmsvault_schemas.facts import SessionFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
-SESSION_TABLES = ("sites", "pairs", "motor_maps")
+_MAP_TABLES = ("sites", "pairs", "motor_maps")
+SESSION_TABLES = (*_MAP_TABLES, *FIELD_TABLES)
 _PERSON = {"person": Column("The participant")}
 _MEAN_COLUMNS = {
     **PLACE_COLUMNS,
@@ -43,12 +46,13 @@ def report_group(
     """Gather and test each session's ``SESSION_TABLES``. A person counts once."""
     if not sessions:
         raise NotApplicable("No session has a map.")
-    sites, pairs, motor_maps = (_gathered(sessions, name) for name in SESSION_TABLES)
+    sites, pairs, motor_maps = (_gathered(sessions, name) for name in _MAP_TABLES)
     if motor_maps is not None:
         columns = {**_PERSON, "session": Column("The session"), **MOTOR_MAP_COLUMNS}
         report.table("motor_maps", motor_maps, columns)
     if sites is not None:
         _report_grid(sites, pairs, parameters, report)
+    _report_fields(sessions, report)
     report.methods = mapping_methods(sites, parameters, report.tables)
 
 
@@ -85,6 +89,21 @@ def _report_grid(
     report_decay(pairs, parameters, report, prefix="group_")
     if is_group and "decay" in report.tables:
         report_spatial_model(pairs, sites, parameters.smoothness, report)
+
+
+def _report_fields(sessions: Sequence[SessionTables], report: Report) -> None:
+    for basis in BASES:
+        peaks, contrasts = _gathered(sessions, basis.peaks), _gathered(sessions, basis.contrasts)
+        if peaks is None or contrasts is None:
+            continue
+        peaks = _per_person(peaks, ["site"], ["peak_v_per_m", "rqs"])
+        values = ["distance_mm", "contrast_v_per_m", "rqs"]
+        contrasts = _per_person(contrasts, ["direction", "first", "second"], values)
+        report.table(basis.peaks, peaks, {**_PERSON, **basis.peak_columns})
+        report.table(basis.contrasts, contrasts, {**_PERSON, **basis.contrast_columns})
+    if all(basis.peaks in report.tables for basis in BASES):
+        report.warn("Sessions with SimNIBS results, and those with estimates, are tested apart.")
+    report_field_tests(report, prefix="group_")
 
 
 def _per_person(table: pd.DataFrame, cell: list[str], values: list[str]) -> pd.DataFrame:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from tmsvault_analysis.efield.estimate import estimate_methods
+from tmsvault_analysis.mapping.field_columns import BASES
 from tmsvault_analysis.rqs.methods import PASSERA, score_methods
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
@@ -30,7 +32,28 @@ def mapping_methods(
     if sites is not None and "decay" in tables:
         text.append(_decay(sites, parameters))
     text += [sentence for name, sentence in _tests(parameters).items() if name in tables]
+    if any(basis.peaks in tables for basis in BASES):
+        text += _fields(parameters, tables)
     return " ".join(text) or "MEP amplitudes were averaged at each site."
+
+
+def _fields(parameters: MappingParameters, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    origins = {
+        "fields": "Electric fields in the grey matter were read from uploaded SimNIBS results.",
+        "estimated_fields": estimate_methods(parameters.field_estimate),
+    }
+    text = [sentence for name, sentence in origins.items() if name in tables]
+    text.append(
+        "Field strengths were averaged over each area's or position's sites, or without a grid "
+        "taken site by site, and a contrast was the 99.9th percentile of the absolute difference "
+        "of two such fields. Peaks were related to paired RQS, and contrasts to unpaired RQS."
+    )
+    if any(f"{basis.prefix}field_ancova" in tables for basis in BASES):
+        text.append(
+            "ANCOVAs with a level for each participant tested contrasts against direction and "
+            "distance, and unpaired RQS against direction and contrast."
+        )
+    return text
 
 
 def _decay(sites: pd.DataFrame, parameters: MappingParameters) -> str:

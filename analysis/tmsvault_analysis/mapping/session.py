@@ -9,6 +9,8 @@ from tmsvault_analysis.errors import NotApplicable
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.mapping.columns import PAIR_COLUMNS, SITE_COLUMNS
 from tmsvault_analysis.mapping.decay_report import report_decay
+from tmsvault_analysis.mapping.field_tests import report_field_tests
+from tmsvault_analysis.mapping.fields import report_fields
 from tmsvault_analysis.mapping.figures import add_maps, add_unpaired_maps
 from tmsvault_analysis.mapping.layout import grid_layout
 from tmsvault_analysis.mapping.methods import mapping_methods
@@ -41,6 +43,8 @@ def report_tables(
     if len(sites) >= 2:
         sites += sham_site(session, sites, parameters.sham, report)
         _report_grid(source, sites, meps, parameters, report)
+    if "pairs" in report.tables:
+        report_fields(session, sites, parameters.field_estimate, report)
     if not report.tables:
         reasons = " ".join(report.warnings)
         raise NotApplicable(f"A map needs several targets, or MEPs at several places. {reasons}")
@@ -58,6 +62,7 @@ def report_session(
     if (pairs := report.tables.get("pairs")) is not None:
         add_unpaired_maps(report, sites, pairs)
         report_decay(pairs.assign(person=""), parameters, report)
+    report_field_tests(report)
     report.methods = mapping_methods(sites, parameters, report.tables)
 
 

@@ -21,7 +21,7 @@ from tmsvault_analysis.sources.figures import add_courses, add_map
 from tmsvault_analysis.sources.head_model import Anatomy, HeadModel, head_model
 from tmsvault_analysis.sources.local import LocalActivity
 from tmsvault_analysis.sources.methods import session_methods
-from tmsvault_analysis.sources.sites import Site, map_conditions, place_sites
+from tmsvault_analysis.sources.sites import Site, check_one_target, map_conditions, place_sites
 from tmsvault_schemas.facts import ConditionFacts, Dose
 from tmsvault_schemas.parameters.sources import SourcesParameters
 from tmsvault_schemas.problems import choices_remedy
@@ -77,6 +77,7 @@ def _read_averages(
     averages, reasons = {}, []
     for condition in source.conditions:
         try:
+            check_one_target(source.session, condition)
             averages[condition] = read_average(source, condition, parameters)
         except AnalysisError as error:
             reasons.append(f'"{condition}" has no source estimate. {error}')

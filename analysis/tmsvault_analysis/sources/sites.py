@@ -40,6 +40,15 @@ def is_real(condition: ConditionFacts) -> bool:
     return not (condition.sham or condition.control)
 
 
+def check_one_target(session: SessionInput, condition: str) -> None:
+    """Refuse a grid that was recorded as one condition, whose average belongs to no site."""
+    own = (pose for n, pose in session.poses.items() if session.facts.pulses[n] == condition)
+    if len(targets := {pose.target for pose in own if pose.target}) > 1:
+        raise AnalysisError(
+            f"Its pulses have {len(targets)} targets. Declare a condition for each, or use mapping."
+        )
+
+
 def place_sites(
     session: SessionInput, names: Sequence[str], head: HeadModel, area_cm2: float, report: Report
 ) -> list[Site]:
@@ -64,6 +73,8 @@ def place_sites(
 def _position(
     session: SessionInput, conditions: Sequence[ConditionFacts], head: HeadModel, report: Report
 ) -> tuple[str, Floats]:
+    if len({c.target_position_mm for c in conditions if is_real(c)} - {None}) > 1:
+        raise AnalysisError("Its conditions give it different positions. Name each target apart.")
     problem = None
     for basis, space, position_mm in _positions(session, conditions):
         known = known_space(space)

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tmsvault_schemas.base import Label
+from tmsvault_schemas.parameters.efield import EfieldParameters
 from tmsvault_schemas.parameters.rqs import ScoreParameters
 from tmsvault_schemas.parameters.window import Window
 
@@ -30,6 +31,8 @@ class MappingParameters(ScoreParameters):
     """The muscle that is set against the EEG. By default FDI, or else the first by name."""
     smoothness: float = Field(1.5, ge=0.25, le=5)
     """The smoothness ν of the mixed model's Matérn term."""
+    field_estimate: EfieldParameters = EfieldParameters()
+    """The coil and the sphere, as in efield, for sessions without SimNIBS results."""
     response_uv: float = Field(50.0, gt=0)
     """A motor map covers the places where the MEP is at least this large."""
     merge_mm: float = Field(3.0, ge=0, le=20)

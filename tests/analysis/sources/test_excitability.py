@@ -4,10 +4,14 @@ from scipy import stats
 
 from tests.support.cleaned_trials import m1, values_of, warned
 from tests.support.dipoles import HARQUEL, Dipoles
-from tmsvault_analysis import AnalysisError
+from tmsvault_analysis import AnalysisError, Report
+from tmsvault_analysis.rqs.source import TrialSource, described_session
 from tmsvault_analysis.sources.columns import COURSES
 from tmsvault_analysis.sources.reproducibility import subsampled
+from tmsvault_analysis.sources.session import report_session
 from tmsvault_analysis.sources.standalone import analyse_sources
+from tmsvault_schemas.facts import PoseFacts
+from tmsvault_schemas.parameters.sources import SourcesParameters
 
 HAND_KNOB_MM = (-37, -21, 58)
 # Each of these has another target within 30 mm, whose patch may take up more of the dipole.
@@ -151,3 +155,29 @@ def test_what_can_be_done_is_done_and_the_rest_is_a_warning():
     assert warned(report, "placed by its name") and warned(report, "Set baseline_ms")
     with pytest.raises(AnalysisError, match="needs 16 good EEG channels"):
         analyse_sources({"1": {"left M1": epochs["left M1"].pick(range(8))}}, HARQUEL)
+
+
+def test_a_grid_in_one_condition_is_not_averaged_into_a_site():
+    session = described_session("1", ["left M1"], HARQUEL)
+    session.facts.pulses = {1: "left M1", 2: "left M1"}
+    pose = {"space": "MNI", "matrix": None, "position_mm": HAND_KNOB_MM}
+    session.facts.poses = {n: PoseFacts(target=f"spot{n}", **pose) for n in (1, 2)}
+    source = TrialSource(session, ["left M1"], recorded(0, {"left M1": 1}).get)
+    with pytest.raises(AnalysisError, match="pulses have 2 targets"):
+        report_session(source, {}, SourcesParameters(), Report())
+
+
+def test_a_stored_session_is_placed_by_its_coil_and_skips_the_cut():
+    session = described_session("1", ["left M1"], {"left M1": m1(target="spot", isi_ms=100)})
+    session.facts.pulses = {1: "left M1"}
+    session.facts.poses = {1: PoseFacts(space="MNI", matrix=None, position_mm=(-50, -22, 78))}
+    person, report = Dipoles(0, (-350, 150)), Report()
+    # The response to the conditioning pulse must stay out of the baseline.
+    spoilt = 500.0 * ((person.times_ms >= -100) & (person.times_ms < 25))
+    epochs = {"left M1": person.epochs(HAND_KNOB_MM, spoilt)}
+    source = TrialSource(session, ["left M1"], epochs.get, lambda _: [(-105, -85), (-5, 25)])
+    report_session(source, {}, SourcesParameters(), report)
+    (row,) = report.tables["excitability"].itertuples()
+    assert (row.basis, row.start_ms) == ("coil", 25) and 0.3 < row.lsa < 1.5
+    assert np.linalg.norm(np.subtract((row.x_mm, row.y_mm, row.z_mm), HAND_KNOB_MM)) < 15
+    assert report.tables[COURSES].set_index("time_ms").lsa[-50] > 50

@@ -1,3 +1,5 @@
+import shutil
+
 import mne
 import nibabel
 import numpy as np
@@ -179,3 +181,15 @@ def test_the_cache_saves_time_and_changes_nothing(tmp_path, monkeypatch):
     assert solves(cortex.with_sources(cortex.sources > 0))
     monkeypatch.setenv("TMSVAULT_CACHE_DIR", str(path / "under a file"))
     assert solves() and solves()
+
+
+def test_without_its_own_skull_a_brain_gets_the_templates(anatomy, info, tmp_path, monkeypatch):
+    shells, gain = template.template_lead_field()
+    seen, report = [], Report()
+    monkeypatch.setattr(head_models, "scalp_lead_field", lambda own, _: seen.append(own) or gain)
+    shutil.copytree(anatomy["freesurfer"], tmp_path / "own", ignore=shutil.ignore_patterns("bem"))
+    head_model(anatomy | {"freesurfer": tmp_path / "own"}, info, report)
+    assert seen[0].meshes[0].points_mm == pytest.approx(
+        shells.meshes[0].points_mm + SHIFT_MM, abs=0.01
+    )
+    assert warned(report, "watershed_bem")
