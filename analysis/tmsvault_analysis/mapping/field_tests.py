@@ -1,6 +1,7 @@
 """How fields relate to paired and unpaired RQS (Passera et al., 2022, Figure 8)."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,7 @@ def _add_figure(
     peaks: pd.DataFrame, contrasts: pd.DataFrame, basis: FieldBasis, report: Report
 ) -> None:
     figure, (first, second, third) = panel_grid(3, (3.0, 2.8), margin_in=1.2)
-    marks = {"linestyle": "none", "markersize": 4, "alpha": 0.7}
+    marks: dict[str, Any] = {"linestyle": "none", "markersize": 4, "alpha": 0.7}
     first.plot(peaks.peak_v_per_m, peaks.rqs, "ko", markersize=4, alpha=0.5)
     for direction, style in line_styles(contrasts.direction).items():
         own = contrasts[contrasts.direction == direction]

@@ -21,7 +21,7 @@ def modes_methods(
     kinds = {"sites" if own.family.name == SITES else "each site's conditions" for own in found}
     start, stop = parameters.window_ms
     text = (
-        f"Modes were found after {RAFFIN}, over {' and over '.join(sorted(kinds))}. The signed "
+        f"Modes were found by group ICA ({RAFFIN}), over {' and over '.join(sorted(kinds))}. The signed "
         f"local source activity (computed with {head_model}) of {start:g} to {stop:g} ms, without "
         "interpolated samples, was joined over participants and decomposed by infomax ICA "
         f"(Picard's solver, seed {parameters.seed}). A mode's explained variance was that of its "

@@ -1,5 +1,7 @@
 """The excitability map on the cortex, and the time courses."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -60,8 +62,12 @@ def _draw_cortex(axes: Axes, mesh: Mesh, colours: Floats, view: Floats) -> None:
     seen = np.flatnonzero(light > 0)
     seen = seen[np.argsort(corners[seen, :, 2].mean(axis=1))]
     shaded = colours[seen] * (0.5 + 0.5 * light[seen, None])
-    style = {"linewidths": 0, "antialiaseds": False, "rasterized": True}
-    axes.add_collection(PolyCollection(corners[seen, :, :2], facecolors=shaded, **style), False)
+    # Given one array and not a list, matplotlib builds the polygons much faster.
+    outlines: Any = corners[seen, :, :2]
+    faces = PolyCollection(
+        outlines, facecolors=shaded, linewidths=0, antialiaseds=False, rasterized=True
+    )
+    axes.add_collection(faces, autolim=False)
     across, up, _ = view @ HEAD_CENTRE_MNI_MM
     axes.set(xlim=(across - 92, across + 92), ylim=(up - 92, up + 92), aspect="equal")
     axes.set_axis_off()
@@ -86,8 +92,8 @@ def add_courses(
         axes.legend(lines, list(conditions), fontsize=7, loc="upper right")
         axes.set_title(site)
     same_y(panels)
-    figure.supxlabel("Time (ms)")
-    figure.supylabel("Local source activity (|z|)")
+    figure.supxlabel("Time (ms)", fontsize="medium")
+    figure.supylabel("Local source activity (|z|)", fontsize="medium")
     caption = (
         f"Local source activity, computed with {head_models(excitability)}. The band is the window "
         "of excitability, and a break is the cut around a pulse."

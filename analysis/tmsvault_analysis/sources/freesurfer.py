@@ -8,6 +8,7 @@ import mne
 import nibabel
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import invert_transform
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.sources.bem import Shells, nested_shells
@@ -53,7 +54,7 @@ def read_spaces(folder: Path) -> dict[KnownSpace, Floats]:
         header = nibabel.load(folder / "mri" / name).header
         from_scanner = header.get_vox2ras_tkr() @ np.linalg.inv(header.get_vox2ras())
     with _reading("FreeSurfer's mri/transforms/talairach.xfm"):
-        from_mni = np.linalg.inv(in_mm(mne.read_talxfm(folder.name, folder.parent)))
+        from_mni = in_mm(invert_transform(mne.read_talxfm(folder.name, folder.parent)))
     return {"MNI": from_mni, "scanner": from_scanner}
 
 
@@ -75,8 +76,8 @@ def read_head_to_mri(folder: Path) -> Floats:
         transform = mne.read_trans(next(folder.iterdir()))
     if {transform["from"], transform["to"]} != {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}:
         raise AnalysisError(f"The transform is not between head and MRI. {ANATOMY_REMEDY}")
-    matrix = in_mm(transform)
-    return matrix if transform["to"] == FIFF.FIFFV_COORD_MRI else np.linalg.inv(matrix)
+    is_to_mri = transform["to"] == FIFF.FIFFV_COORD_MRI
+    return in_mm(transform if is_to_mri else invert_transform(transform))
 
 
 def read_forward(folder: Path) -> mne.Forward:

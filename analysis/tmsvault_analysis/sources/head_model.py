@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -27,7 +28,7 @@ MIN_CHANNELS = 16
 _FURTHEST_ELECTRODES_MM = 20.0
 _MOST_SOURCES_LOST = 0.1
 
-Anatomy = Mapping[str, Path] | mne.Forward
+Anatomy: TypeAlias = Mapping[str, Path] | mne.Forward
 """A session's attachments, or a forward model."""
 Spaces = dict[KnownSpace, Floats]
 
@@ -97,7 +98,7 @@ def _sampled(
             "and fiducials of their positions, and the trans if there is one."
         )
     gain = shells.at_electrodes(electrodes_mm, np.asarray(at_scalp))
-    inside = gain.any(axis=0)
+    inside = np.asarray(gain.any(axis=0))
     if 1 - inside.mean() > _MOST_SOURCES_LOST:
         lost = f"{1 - inside.mean():.0%} of the cortex lies outside the inner skull."
         raise AnalysisError(f"{lost} The surfaces in bem/ do not fit it. {ANATOMY_REMEDY}")

@@ -32,7 +32,7 @@ def session_methods(excitability: pd.DataFrame, parameters: SourcesParameters) -
             "S/m) in MNE-Python. "
         )
     return (
-        f"Sources were estimated after {RAFFIN}, with {head_models(excitability)}. {model}"
+        f"Sources were estimated ({RAFFIN}), with {head_models(excitability)}. {model}"
         "Currents normal to the cortex were found from each condition's average by the whitened "
         f"minimum norm (SNR {parameters.snr:g}, depth exponent {parameters.depth:g}). The noise "
         f"covariance came from all trials' baselines ({start:g} to {stop:g} ms from the first "

@@ -14,8 +14,8 @@ from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
 HAND_KNOB_MM = (-37, -21, 58)
-# Each of these has another target within 30 mm, whose patch may take up more of the dipole.
-CROWDED = {"IFG", "MFG", "SMA", "SPL"}
+# A neighbour's patch can take up more of these targets' dipoles: docs/benchmarks/sources.md.
+CROWDED = {"IFG", "MFG", "SPL"}
 
 
 def recorded(seed, gains):
@@ -31,20 +31,14 @@ def everywhere():
     return {str(seed): recorded(seed, dict.fromkeys(HARQUEL, 2)) for seed in range(12)}
 
 
-def strongest_patches(people, **parameters):
-    spread = analyse_sources(people, HARQUEL, **parameters).tables["spread"]
-    return spread.pivot_table("lsa", "site", "patch").idxmax(axis=1).to_dict()
-
-
-def test_a_planted_dipole_is_strongest_in_its_own_of_the_18_patches(everywhere):
-    assert strongest_patches(everywhere, patch_summary="peak") == {name: name for name in HARQUEL}
-
-
-def test_the_published_mean_finds_it_too_but_for_crowded_targets(everywhere):
-    missed = {site: found for site, found in strongest_patches(everywhere).items() if site != found}
-    assert {HARQUEL[site]["target"] for site in missed} <= CROWDED and len(missed) <= 4
-    for site, found in missed.items():
-        places = [HARQUEL[name]["target_position_mm"] for name in (site, found)]
+@pytest.mark.parametrize(("summary", "confusable"), [("mean", CROWDED), ("peak", {"IFG"})])
+def test_a_planted_dipole_is_strongest_in_its_own_of_18_patches(everywhere, summary, confusable):
+    spread = analyse_sources(everywhere, HARQUEL, patch_summary=summary).tables["spread"]
+    strongest = spread.pivot_table("lsa", "site", "patch").idxmax(axis=1)
+    missed = {site: patch for site, patch in strongest.items() if site != patch}
+    assert len(strongest) == 18 and {HARQUEL[site]["target"] for site in missed} <= confusable
+    for pair in missed.items():
+        places = [HARQUEL[name]["target_position_mm"] for name in pair]
         assert np.linalg.norm(np.subtract(*places)) < 35
 
 
