@@ -21,11 +21,11 @@ def modes_methods(
     kinds = {"sites" if own.family.name == SITES else "each site's conditions" for own in found}
     start, stop = parameters.window_ms
     text = (
-        f"Modes were found by group ICA ({RAFFIN}), over {' and over '.join(sorted(kinds))}. The signed "
-        f"local source activity (computed with {head_model}) of {start:g} to {stop:g} ms, without "
-        "interpolated samples, was joined over participants and decomposed by infomax ICA "
-        f"(Picard's solver, seed {parameters.seed}). A mode's explained variance was that of its "
-        "projection onto the data, as a share of that of all modes. Within a session, all "
+        f"Modes were found by group ICA ({RAFFIN}), over {' and over '.join(sorted(kinds))}. "
+        f"The signed local source activity (computed with {head_model}) of {start:g} to {stop:g} "
+        "ms, without interpolated samples, was joined over participants and decomposed by infomax "
+        f"ICA (Picard's solver, seed {parameters.seed}). A mode's explained variance was that of "
+        "its projection onto the data, as a share of that of all modes. Within a session, all "
         "conditions were z-scored on their pooled baselines."
     )
     maps = [power for own in found for power in own.maps]

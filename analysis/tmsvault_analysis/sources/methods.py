@@ -38,9 +38,8 @@ def session_methods(excitability: pd.DataFrame, parameters: SourcesParameters) -
         f"covariance came from all trials' baselines ({start:g} to {stop:g} ms from the first "
         f"pulse), with {NOISE_LOADING:.0%} of the mean variance added. Each source was z-scored on "
         f"that baseline. Local source activity was the {parameters.patch_summary} absolute z-score "
-        "in the "
-        f"{parameters.patch_cm2:g} cm² of cortex around the target, and excitability its mean over "
-        f"{excitability.start_ms.min():g} to {excitability.stop_ms.max():g} ms, without "
+        f"in the {parameters.patch_cm2:g} cm² of cortex around the target, and excitability its "
+        f"mean over {excitability.start_ms.min():g} to {excitability.stop_ms.max():g} ms, without "
         "interpolated samples. Maps were interpolated with Shepard's inverse-square weights."
     )
 
