@@ -8,10 +8,9 @@ from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretches
 from tmsvault_analysis.cleaning.trials import RINGING_MS
 
-_SWING_EXCESS, _SLOW_EXCESS, _LASTING_EXCESS = 6.0, 15.0, 0.5
-_MAX_SWINGING, _MAX_SLOW = 8, 4
+_MIN_EXCESS = 6.0
+_MAX_MAPS = 8
 _TYPICAL_DECAY_MS = 30.0
-_TWITCH_MS = 30
 
 
 class EarlyMaps:
@@ -33,28 +32,11 @@ class EarlyMaps:
             decay = np.exp(-np.arange(trials.shape[2]) / _TYPICAL_DECAY_MS)
             moments.append(second_moment(trials @ np.linalg.svd(decay[None])[2][1:].T))
         moment = np.mean(moments, axis=0)
-        filters = _strongest(moment, self._whitener, _SWING_EXCESS)[:_MAX_SWINGING]
+        filters = _strongest(moment, self._whitener, _MIN_EXCESS)[:_MAX_MAPS]
         # Turn them so that what still swings after the gap is apart from what has died down.
-        bends = np.mean(
-            [second_moment(np.diff(a[None, :, :15], 2)) for a in self._after_gap], axis=0
-        )
+        bends = np.mean([second_moment(np.diff(a[None], 2)) for a in self._after_gap], axis=0)
         turn = np.linalg.eigh(filters @ bends @ filters.T)[1][:, ::-1]
         return self._scaled(_maps_of(filters, moment) @ turn)
-
-    def slow(self, known: Floats) -> Floats:
-        """The mixtures of all early maps, known ones too, that outlast the twitches."""
-        others = np.linalg.svd(self._whitener @ known)[0][:, known.shape[1] :]
-        moment = np.mean([second_moment(trials) for trials in self._early], axis=0)
-        filters = _strongest(moment, others.T @ self._whitener, _SLOW_EXCESS)[:_MAX_SLOW]
-        maps = np.hstack([known, _maps_of(filters, moment)])
-        if not maps.size:
-            return maps
-        axes, triangle = np.linalg.qr(self._whitener @ maps)
-        later = np.mean([second_moment(a[None, :, _TWITCH_MS:]) for a in self._after_gap], axis=0)
-        within = axes.T @ self._whitener
-        excess, mixtures = np.linalg.eigh(within @ later @ within.T)
-        lasting = mixtures[:, excess > _LASTING_EXCESS][:, -_MAX_SLOW:]
-        return self._scaled(maps @ np.linalg.solve(triangle, lasting))
 
     def _scaled(self, maps: Floats) -> Floats:
         maps = maps - np.median(maps[self._good], axis=0) if maps.size else maps
@@ -69,7 +51,7 @@ def _early_trials(cleaning: Cleaning) -> tuple[list[Floats], list[Floats]]:
     for group in filter(lambda group: kept[group.rows].any(), trials.groups):
         for stretch in stretches(trials, group)[-2:]:
             start = stretch.after.start - lead
-            stop = min(stretch.after.start + _TWITCH_MS + 25, stretch.after.stop)
+            stop = min(stretch.after.start + 15, stretch.after.stop)
             own = trials.data[group.rows, :, start:stop][kept[group.rows]].astype(float)
             early.append(own[:, :, : max(14, lead + 5)])
             after_gap.append(own[:, :, lead:].mean(axis=0))

@@ -12,7 +12,6 @@ from scipy.linalg import lapack
 
 from tmsvault_analysis.cleaning.sphere import Floats
 
-_MIN_LOG_ODDS = 6.0
 _WARM_UP, _MAX_ROUNDS = 4, 40
 
 
@@ -38,7 +37,7 @@ class Evidence:
     log_odds: Floats
 
 
-def weigh_groups(regression: Regression, noise: float) -> Evidence:
+def weigh_groups(regression: Regression, noise: float, min_log_odds: float) -> Evidence:
     """Start from all groups, and drop those without evidence, the weakest first."""
     groups, n_responses = regression.groups, regression.products.shape[1]
     reach = np.bincount(groups, np.diag(regression.gram))
@@ -57,11 +56,12 @@ def weigh_groups(regression: Regression, noise: float) -> Evidence:
         sizes = sizes * power / noise / np.maximum(used, 1e-9)
         weak = used < 0.02 * n_responses
         if round_ >= _WARM_UP:
-            log_odds = _log_odds(covariance, means / np.sqrt(noise), groups[active], len(sizes))
-            doomed = _weakest(log_odds, sizes > 0)
-            if round_ >= 2 * _WARM_UP and not doomed.any():
+            standard = means / np.sqrt(noise)
+            odds, dropped = _drop_weak(covariance, standard, groups[active], min_log_odds)
+            log_odds[list(odds)] = list(odds.values())
+            if round_ >= 2 * _WARM_UP and not dropped:
                 break
-            weak |= doomed
+            weak[dropped] = True
         sizes[weak] = 0
         misfit = regression.energy - np.sum(means * products) - np.sum(means**2)
         noise = max(misfit / (regression.n_values - used.sum()), 1e-12 * regression.energy, 1e-12)
@@ -80,21 +80,30 @@ def posterior(gram: Floats, scales: Floats) -> Floats:
     return np.asarray(half + np.tril(half, -1).T)
 
 
-def _log_odds(covariance: Floats, means: Floats, groups: NDArray[np.intp], count: int) -> Floats:
-    """For each group against its absence, given the others (the Savage-Dickey ratio)."""
-    odds = np.zeros(count)
-    for group, start, length in zip(
-        *np.unique(groups, return_index=True, return_counts=True), strict=True
-    ):
-        own = slice(start, start + length)
-        fit = np.sum(means[own] * np.linalg.solve(covariance[own, own], means[own]))
-        odds[group] = (fit + means.shape[1] * np.linalg.slogdet(covariance[own, own])[1]) / 2
-    return odds
+def _drop_weak(
+    covariance: Floats, means: Floats, groups: NDArray[np.intp], min_log_odds: float
+) -> tuple[dict[int, float], list[int]]:
+    """Each group's log odds, and those that go: up to half of the ones under the limit.
+
+    Of two groups that explain one thing, each seems needless. So they go one at a time, and each
+    is judged again without those before it.
+    """
+    found, starts, lengths = np.unique(groups, return_index=True, return_counts=True)
+    parts = {int(g): slice(a, a + n) for g, a, n in zip(found, starts, lengths, strict=True)}
+    odds = {group: _log_odds(covariance[own, own], means[own]) for group, own in parts.items()}
+    under = sorted((group for group in odds if odds[group] < min_log_odds), key=odds.__getitem__)
+    dropped = []
+    for group in under[: (len(under) + 1) // 2]:
+        own = parts[group]
+        if _log_odds(covariance[own, own], means[own]) < min_log_odds:
+            gain = covariance[:, own] @ np.linalg.inv(covariance[own, own])
+            means = means - gain @ means[own]
+            covariance -= gain @ covariance[own]
+            dropped.append(group)
+    return odds, dropped
 
 
-def _weakest(log_odds: Floats, active: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """A third of those under the limit: of two that explain one thing, each seems needless."""
-    under = active & (log_odds < _MIN_LOG_ODDS)
-    if not under.any():
-        return under
-    return np.asarray(under & (log_odds <= np.quantile(log_odds[under], 1 / 3)))
+def _log_odds(covariance: Floats, means: Floats) -> float:
+    """For a group against its absence, given the others (the Savage-Dickey ratio)."""
+    fit = np.sum(means * np.linalg.solve(covariance, means))
+    return float(fit + means.shape[1] * np.linalg.slogdet(covariance)[1]) / 2

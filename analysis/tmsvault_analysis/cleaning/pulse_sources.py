@@ -14,7 +14,8 @@ from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretch_averages
 
 _MIN_DECAY_UV = 4.0
-_FEW_ELECTRODES, _MANY_ELECTRODES = 7, 20
+_FEW_ELECTRODES, _MANY_ELECTRODES = 7, 30
+_STRONG_LOG_ODDS, _WEAK_LOG_ODDS = 6.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,13 @@ def find_pulse_sources(cleaning: Cleaning) -> PulseSources:
     swinging = early.swinging()
     # A decay is largest at its start, so an electrode that is quiet then has none.
     channels = np.flatnonzero(cleaning.good & (early.sizes_uv() >= _MIN_DECAY_UV)).tolist()
-    maps = np.hstack([swinging, early.slow(swinging), np.eye(len(cleaning.good))[:, channels]])
+    maps = np.hstack([swinging, np.eye(len(cleaning.good))[:, channels]])
     electrodes: list[int | None] = [None] * (maps.shape[1] - len(channels)) + channels
     ratios: dict[Term, float] = {}
     log_odds = np.zeros(maps.shape[1])
     for line, averages in problems:
         model = PulseModel(maps, whitener, line, [])
-        for term, (ratio, odds) in _choose(model, averages, swinging.shape[1], electrodes).items():
+        for term, (ratio, odds) in _choose(model, averages, swinging.shape[1]).items():
             ratios[term] = max(ratios.get(term, 0.0), ratio)
             log_odds[term[0]] = max(log_odds[term[0]], odds)
     used = sorted({source for source, _ in ratios})
@@ -54,46 +55,48 @@ def find_pulse_sources(cleaning: Cleaning) -> PulseSources:
     return PulseSources(maps[:, used], electrodes, whitener, ratios, log_odds[used])
 
 
-def _choose(
-    model: PulseModel, averages: Floats, n_swinging: int, electrodes: list[int | None]
-) -> dict[Term, tuple[float, float]]:
-    """First find the electrodes that decay, then give those a finer choice of shapes."""
-    twitches: list[Term] = [(j, ms) for j in range(n_swinging) for ms in TWITCHES_MS]
-    twitches += [(j, TAIL_MS) for j in range(n_swinging)]
-    decays = [(j, ANY_DECAY_MS) for j, channel in enumerate(electrodes) if channel is not None]
-    coarse = _weigh(model, twitches + list(decays), averages)
-    decaying = _falling(model, coarse, averages)
+def _choose(model: PulseModel, averages: Floats, n_muscles: int) -> dict[Term, tuple[float, float]]:
+    """First find the electrodes that decay, then give those a finer choice of shapes.
+
+    Only electrodes decay. A map holds some brain activity, which a long decay would carry far
+    into the response.
+    """
+    twitches: list[Term] = [(j, ms) for j in range(n_muscles) for ms in TWITCHES_MS]
+    twitches += [(j, TAIL_MS) for j in range(n_muscles)]
+    terms = twitches + [(j, ANY_DECAY_MS) for j in range(n_muscles, model.maps.shape[1])]
+    # Where many electrodes surely decay, it takes less to believe that another does.
+    for limit in (_STRONG_LOG_ODDS, _WEAK_LOG_ODDS):
+        decaying = _falling(model, _weigh(model, terms, averages, limit), averages)
+        if len(decaying) <= _FEW_ELECTRODES:
+            break
     shapes = DECAYS_MS if len(decaying) < _MANY_ELECTRODES else (ANY_DECAY_MS,)
     terms = twitches + [(source, shape) for source in decaying for shape in shapes]
-    if len(decaying) > _FEW_ELECTRODES:
-        # A map holds some brain activity, which a long decay would carry far into the response.
-        # So maps may decay only where single electrodes are a poor account.
-        terms += [
-            (j, shape) for j in range(n_swinging, electrodes.count(None)) for shape in DECAYS_MS
-        ]
-    return _weigh(model, list(dict.fromkeys(terms)), averages)
+    return _weigh(model, terms, averages, limit)
 
 
 def _falling(
     model: PulseModel, found: dict[Term, tuple[float, float]], averages: Floats
 ) -> list[int]:
-    """The electrodes whose fitted decay peaks early. One that swells later is a blink or brain."""
+    """The electrodes that decay. Far from the artifacts, a late swell is a blink or the brain."""
     if not found:
         return []
     ratios = np.array([ratio for ratio, _ in found.values()])
-    sizes = np.abs(replace(model, terms=list(found)).estimator(ratios).courses(averages)).max(
-        axis=0
+    courses = replace(model, terms=list(found)).estimator(ratios).courses(averages)
+    own, early = (
+        np.abs(courses).max(axis=0),
+        np.abs(model.maps @ courses[:, :, :10]).max(axis=(0, 2)),
     )
-    sources = [source for source, shape in found if shape == ANY_DECAY_MS]
-    return [source for source in sources if sizes[source, :40].max() >= 0.85 * sizes[source].max()]
+    peaks_early = own[:, :40].max(axis=1) >= 0.85 * own.max(axis=1)
+    near = early[np.abs(model.maps).argmax(axis=0)] >= 0.08 * early.max()
+    return [j for j, shape in found if shape == ANY_DECAY_MS and (peaks_early[j] or near[j])]
 
 
 def _weigh(
-    model: PulseModel, terms: list[Term], averages: Floats
+    model: PulseModel, terms: list[Term], averages: Floats, min_log_odds: float
 ) -> dict[Term, tuple[float, float]]:
     """The variance ratio and log odds of each term that is there."""
     if not terms:
         return {}
-    found = weigh_groups(replace(model, terms=terms).regression(averages), noise=0.1)
+    found = weigh_groups(replace(model, terms=terms).regression(averages), 0.1, min_log_odds)
     weighed = zip(terms, found.ratios, found.log_odds, strict=True)
     return {term: (ratio, odds) for term, ratio, odds in weighed if ratio}

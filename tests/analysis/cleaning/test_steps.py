@@ -67,7 +67,7 @@ def test_evidence_keeps_just_the_groups_that_are_there():
     regression = Regression(
         design.T @ design, design.T @ response, np.sum(response**2), 400, groups
     )
-    ratios = weigh_groups(regression, noise=10).ratios
+    ratios = weigh_groups(regression, noise=10, min_log_odds=6).ratios
     assert list(np.flatnonzero(ratios)) == [4, 11]
     assert ratios[[4, 11]] == pytest.approx([1, 1], abs=0.3)
 
