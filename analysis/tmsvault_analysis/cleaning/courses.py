@@ -19,7 +19,8 @@ Shape = float | tuple[float, float]
 """A twitch's time constant, or a range of decays'."""
 
 _TWITCHES_END_MS = 35
-_WHITE, _BACKGROUND, _PACE = 0.004, 0.1, 0.45
+_STEADY, _CYCLE = 0.15, 1.0
+_WHITE, _BACKGROUND, _PACE = 0.004, 0.1, 0.7
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ def _brain_covariance(times_ms: Floats) -> Floats:
     pace = np.log(since_ms + 5)
     lags = np.sqrt(3) * np.abs(pace[:, None] - pace) / _PACE
     response = np.outer(envelope, envelope) * (1 + lags) * np.exp(-lags)
+    # Its peaks alternate in sign, which a decay never does.
+    response *= _STEADY + (1 - _STEADY) * np.cos(2 * np.pi * (pace[:, None] - pace) / _CYCLE)
     ongoing = _BACKGROUND * np.exp(-np.abs(times_ms[:, None] - times_ms) / 60)
     return np.asarray(response + ongoing + 100 * (1 + np.outer(times_ms, times_ms) / 500**2))
 

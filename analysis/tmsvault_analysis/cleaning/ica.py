@@ -1,6 +1,5 @@
 """One round of ICA: decompose, let a rule judge each component, and subtract."""
 
-import warnings
 from collections.abc import Callable, Set
 from dataclasses import dataclass
 
@@ -99,23 +98,29 @@ def _samples(cleaning: Cleaning, how: Round) -> Samples:
 
 
 def _unmixing(samples: Samples, how: Round, parameters: PreprocessParameters) -> Floats:
-    from sklearn.decomposition import fastica
-    from sklearn.exceptions import ConvergenceWarning
-
     centred = (samples - samples.mean(axis=0)).astype(float)
     variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
     count = min(parameters.components, int(np.sum(variances > 1e-9 * variances[-1])))
     whitener = (axes / np.sqrt(np.maximum(variances, 1e-30)))[:, ::-1][:, :count].T
-    if count < 2:
-        return np.asarray(whitener)
-    with warnings.catch_warnings():
-        # Near-Gaussian background components never settle; the artifacts' do, and early.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        white = (whitener @ centred).astype(np.float32).T
-        rotation = fastica(
-            white, whiten=False, max_iter=how.iterations, random_state=parameters.seed
-        )[1]
-    return np.asarray(rotation @ whitener)
+    white = (whitener @ centred).astype(np.float32)
+    return np.asarray(_fastica(white, how.iterations, parameters.seed) @ whitener)
+
+
+def _fastica(white: Samples, iterations: int, seed: int) -> Floats:
+    """Symmetric FastICA with the log cosh contrast, as a rotation of whitened samples.
+
+    scikit-learn's loses its orthogonality in single precision when a source is very spiky, and
+    takes several times as long in double. Near-Gaussian components never settle, so the number
+    of iterations is fixed; the artifacts settle early.
+    """
+    rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(white), len(white))))[0]
+    for _ in range(iterations):
+        squashed = np.tanh(rotation.astype(np.float32) @ white)
+        slopes = 1 - np.einsum("ij,ij->i", squashed, squashed) / white.shape[1]
+        step = squashed @ white.T / white.shape[1] - slopes[:, None] * rotation
+        left, _, right = np.linalg.svd(step)
+        rotation = left @ right
+    return np.asarray(rotation)
 
 
 def _judge(

@@ -13,9 +13,9 @@ from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretch_averages
 
-_MIN_DECAY_UV = 4.0
+_MIN_DECAY_UV = 3.0
 _FEW_ELECTRODES, _MANY_ELECTRODES = 7, 30
-_STRONG_LOG_ODDS, _WEAK_LOG_ODDS = 6.0, 1.0
+_STRONG_LOG_ODDS, _WEAK_LOG_ODDS = 6.0, -3.0
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.trials import Trials
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
-_AUTO_ROUND = Round("ICA", rules.auto_rule, n_samples=18_000, iterations=30, spares_response=True)
+_AUTO_ROUND = Round("ICA", rules.auto_rule, n_samples=18_000, iterations=50, spares_response=True)
 
 
 def _auto(cleaning: Cleaning, parameters: PreprocessParameters) -> None:

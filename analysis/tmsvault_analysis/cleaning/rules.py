@@ -64,7 +64,8 @@ def auto_rule(cleaning: Cleaning, candidate: Candidate) -> Judgement:
     scores = {"eye_fit": eyes, "slow_share": slow, "one_channel_share": focal}
     scores |= {"spectral_slope": slope, "kurtosis": candidate.kurtosis}
     scores |= {"rms_uv": rms_uv, "peak_uv": peak_uv}
-    if eyes >= 0.8 and slow >= 0.6 and peak_uv >= 20:
+    surely_eyes = eyes >= 0.9 and candidate.kurtosis >= 3
+    if eyes >= 0.8 and slow >= (0.4 if surely_eyes else 0.6) and peak_uv >= 20:
         reason = f"slow, up to {peak_uv:.0f} µV, with the map of the eyes (r = {eyes:.2f})"
         return "blink" if blink >= gaze else "eye movement", Finding(True, reason, scores)
     if focal >= 0.7 and rms_uv >= 2:
