@@ -7,6 +7,9 @@ from tmsvault_schemas.problems import Problem
 from tmsvault_schemas.receipt import Receipt
 from tmsvault_schemas.vocabulary import JobStatus
 
+# The activity of a job that cannot so much as record its own failure.
+AWAITING_ROOM = "Waiting for room on the server's disk"
+
 
 class Failure(Record):
     """Why a job gave no result."""

@@ -3,8 +3,8 @@
 from itertools import islice
 
 from tmsvault.client.connection import Connection, Progress, route
-from tmsvault.errors import VaultError
-from tmsvault_schemas.jobs import JobInfo, LogLine
+from tmsvault.errors import DiskFull, VaultError
+from tmsvault_schemas.jobs import AWAITING_ROOM, JobInfo, LogLine
 from tmsvault_schemas.vocabulary import UNFINISHED
 
 
@@ -33,6 +33,11 @@ class JobCalls:
         for job in self._connection.poll(JobInfo, route("jobs", job_id)):
             if job.status not in UNFINISHED:
                 break
+            if job.activity == AWAITING_ROOM:
+                raise DiskFull(
+                    f"The server's disk is full, so job {job_id} cannot go on. What was stored "
+                    "before is safe. Keep your files, ask the admin to make room, and try again."
+                )
             if progress:
                 progress(job.progress, job.activity or "Waiting for a worker")
         if job.failure:

@@ -1,5 +1,7 @@
 """Looking at jobs, and cancelling them."""
 
+import shutil
+
 from sqlalchemy import select
 
 from tmsvault.accounts.access import Action, Caller, is_own, may, open_study, require
@@ -9,9 +11,11 @@ from tmsvault.db.jobs import Job, JobLogLine
 from tmsvault.errors import Conflict, NotFound
 from tmsvault.jobs.lifecycle import INGEST_QUEUE, finish, locked_job, queue_of
 from tmsvault.vault import Vault
-from tmsvault_schemas.jobs import Failure, JobInfo, LogLine
+from tmsvault_schemas.jobs import AWAITING_ROOM, Failure, JobInfo, LogLine
 from tmsvault_schemas.pages import Page
 from tmsvault_schemas.vocabulary import UNFINISHED
+
+_NO_ROOM_BYTES = 64_000
 
 
 def job_info(job: Job) -> JobInfo:
@@ -23,7 +27,10 @@ def job_info(job: Job) -> JobInfo:
 def describe_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
     """One job."""
     with vault.read() as db:
-        return _shown(db, caller, open_job(db, caller, "read", job_id))
+        info = _shown(db, caller, open_job(db, caller, "read", job_id))
+    if info.status in UNFINISHED and shutil.disk_usage(vault.scratch).free < _NO_ROOM_BYTES:
+        info.activity = AWAITING_ROOM
+    return info
 
 
 def list_jobs(

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import shutil
+from types import SimpleNamespace
 
 import pytest
 from fastapi.testclient import TestClient
@@ -9,12 +11,13 @@ from sqlalchemy import text
 from sqlalchemy.exc import OperationalError
 
 from tests.support.filled import FEW_PULSES
-from tests.support.jobs import queue_upload, stored_job, work_off
+from tests.support.jobs import queue_upload, queued_job, stored_job, work_off
 from tests.support.sessions import simulated_session
 from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.api.app import create_app
 from tmsvault.db.engine import connect
 from tmsvault.errors import as_disk_full
+from tmsvault.jobs.jobs import describe_job
 from tmsvault.maintenance.verify import verify
 from tmsvault.studies.studies import create_study
 from tmsvault_schemas.studies import NewStudy
@@ -54,6 +57,13 @@ def test_an_ingest_fails_clearly_and_stores_no_part(vault, admin, tmp_path, monk
     job_id = queue_upload(vault, admin, "s", tmp_path / "lab")
     work_off(vault)
     assert stored_job(vault, job_id).receipt["outcome"] == "stored"
+
+
+def test_a_job_that_cannot_go_on_says_why(vault, admin, monkeypatch):
+    job_id = queued_job(vault, admin)
+    assert describe_job(vault, admin, job_id).activity is None
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    assert "disk" in describe_job(vault, admin, job_id).activity
 
 
 def test_a_full_sqlite_file_is_known_for_a_full_disk(tmp_path):
