@@ -51,7 +51,7 @@ def print_scores(options: argparse.Namespace) -> None:
     """Medians over people, with the lowest in brackets."""
     rows = []
     for level in options.levels:
-        for seed in range(FIRST_SEED, FIRST_SEED + options.people):
+        for seed in range(options.first_seed, options.first_seed + options.people):
             folder = block_folder(options.folder, options.generator, level, seed)
             for method in options.methods:
                 found = scores_of(folder, method, again=method in options.again)
@@ -81,6 +81,7 @@ def main() -> None:
     parser.add_argument("what", choices=["scores", "time"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--generator", choices=GENERATORS, default="simulator")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--people", type=int, default=10)
     parser.add_argument("--levels", nargs="+", choices=LEVELS, default=LEVELS[:3])
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)

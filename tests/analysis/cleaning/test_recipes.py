@@ -137,3 +137,16 @@ def test_other_caps_and_rates(n_channels, rate_hz):
     epochs = clean(session_of(recording)).epochs("M1")
     assert epochs.info["sfreq"] == 1000 and epochs.ch_names == list(cap)
     assert concordance(recording, epochs, EARLY) > 0.85
+
+
+def test_nothing_leaks_between_conditions_that_are_cleaned_together():
+    stimuli = [Stimulus("sham", sham=True), *(Stimulus(f"at{x}", x) for x in (60, 80, 100, 120))]
+    recording = block(tuple((stimulus, 30) for stimulus in stimuli), "mild")
+    batch = clean(session_of(recording))
+    for stimulus in stimuli:
+        assert concordance(recording, batch.epochs(stimulus.name), EARLY) > 0.85, stimulus.name
+    strongest = true_trials_uv(recording, batch.epochs("at120").events[:, 0]).mean(axis=0)
+    sham = batch.epochs("sham")
+    error = 1e6 * sham.average().data - true_trials_uv(recording, sham.events[:, 0]).mean(axis=0)
+    error, strongest = error[:, 1017:1300], strongest[:, 1017:1300]
+    assert abs(np.sum(error * strongest) / np.sum(strongest**2)) < 0.05
