@@ -1,4 +1,4 @@
-"""A second generator, which shares nothing with the simulator. ``auto`` was not tuned on it.
+"""A second generator, which shares no code with the simulator.
 
 It has another head (MNE's four-shell sphere, few sources), cap (60 channels in capitals, against
 AFz), rate, mains, site and interval. Its TEP rings, its muscles are dipoles under the skin, its

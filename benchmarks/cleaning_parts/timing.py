@@ -20,7 +20,7 @@ from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 def print_timings(folder: Path, methods: list[str], rounds: int) -> None:
     """From one block's file to cleaned epochs; then the report, and longer recordings."""
-    print("| Method | Seconds | Peak memory, MB |\n|---|---|---|")
+    print("| Method | CPU seconds | Peak memory, MB |\n|---|---|---|")
     for method in methods:
         seconds, peak_mb = _in_new_process(_time_method, folder, method, rounds)
         print(f"| {method} | {seconds:.2f} | {peak_mb:.0f} |", flush=True)
@@ -34,9 +34,10 @@ def _in_new_process(function, *arguments):
 
 
 def _seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    """Of processor time, which other work on the machine disturbs less than the clock's."""
+    start = time.process_time()
     work()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def _time_method(folder: Path, method: str, rounds: int) -> tuple[float, float]:
