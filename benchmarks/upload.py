@@ -65,7 +65,7 @@ def write_edf(folder, seconds, seed):
         file.write("".join(str(value).ljust(width) for value, width in fields).encode())
         for samples in seconds_of_signal(seconds, seed):
             file.write(samples.T.tobytes())
-    return {"file": "block.edf", "pulses": {"from": "artifact"}}
+    return {"file": "block.edf", "pulses": {"source": "artifact"}}
 
 
 def write_session(folder, write, gigabytes, seed):

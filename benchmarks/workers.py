@@ -1,6 +1,6 @@
 """Time a batch of cleanings with one one-thread worker, and then with two, on PostgreSQL.
 
-python -m benchmarks.workers [--sessions 8]
+python -m benchmarks.workers [--sessions 8] [--pulses 400]
 
 It needs two cores that nothing else uses.
 """
@@ -35,7 +35,9 @@ def seconds_to_clean(client, study, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sessions", type=int, default=8)
-    count = parser.parse_args().sessions
+    parser.add_argument("--pulses", type=int, default=400, help="In each session.")
+    arguments = parser.parse_args()
+    count = arguments.sessions
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         url = stack.enter_context(new_database(stack.enter_context(PostgresServer()).url))
@@ -43,7 +45,7 @@ def main():
         server = stack.enter_context(ServerProcess(folder / "server", **variables))
         client, labs = server.client(), [folder / f"lab{seed}" for seed in range(count)]
         for seed, lab in enumerate(labs):
-            simulated_session(lab, {Stimulus("M1"): 40}, SMALL_EEG, seed=seed)
+            simulated_session(lab, {Stimulus("M1"): arguments.pulses}, SMALL_EEG, seed=seed)
         seconds = []
         for workers in (1, 2):
             stack.enter_context(WorkerProcess(server, "--slots", 1, TMSVAULT_INGEST_SLOTS="0"))

@@ -13,7 +13,7 @@ def test_eeg_and_emg_of_different_sessions_are_paired(server, client, study, tmp
         Stimulus(f"pair{isi_ms}", isi_ms=isi_ms, conditioning_percent_rmt=120)
         for isi_ms in (30, 45, 60, 80, 100, 150, 180)
     ]
-    simulated_session(tmp_path / "a", {Stimulus("single"): 40}, SMALL_EEG, session="eeg")
+    simulated_session(tmp_path / "a", {Stimulus("single"): 150}, SMALL_EEG, session="eeg")
     simulated_session(tmp_path / "b", dict.fromkeys([Stimulus("test"), *pairs], 10), session="emg")
     for folder in "ab":
         client.upload(tmp_path / folder, study=study)

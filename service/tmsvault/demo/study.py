@@ -1,5 +1,6 @@
 """Simulate the demo's study, upload it over HTTP, and analyse it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tmsvault.client.client import Client
@@ -40,11 +41,16 @@ def write_demo_session(folder: Path, number: int) -> None:
 def run_demo(client: Client, folder: Path, progress: Progress) -> None:
     """Everything that a lab would do."""
     ensure_study(client, STUDY)
-    for number in range(1, PEOPLE + 1):
-        progress((number - 1) / PEOPLE, f"Simulating and uploading participant {number:02d}")
+
+    def record_and_upload(number: int) -> None:
         write_demo_session(folder / f"{number:02d}", number)
         client.upload(folder / f"{number:02d}", study=STUDY)
         client.run("preprocess", study=STUDY, participants=[f"{number:02d}"], wait=False)
+
+    progress(0, "Simulating and uploading")
+    with ThreadPoolExecutor(2) as pool:
+        for done, _ in enumerate(pool.map(record_and_upload, range(1, PEOPLE + 1)), 1):
+            progress(done / PEOPLE, "Simulating and uploading")
     for analysis in ("mep", "rqs", "mep-tep"):
         check_run(client.run(analysis, study=STUDY, progress=progress))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 # All else that tmsvault requires is recorded, so that a new library cannot be forgotten.
 _REACH_NO_RESULT = {
-    *("alembic", "dbos", "filelock", "platformdirs", "psutil", "sqlalchemy", "watchfiles"),
+    *("alembic", "dbos", "filelock", "psutil", "sqlalchemy"),
     *("argon2-cffi", "fastapi", "prometheus-client", "python-multipart", "uvicorn"),
-    *("httpx", "jinja2", "pooch", "pydantic-settings", "requests", "rich", "tqdm", "typer"),
+    *("anyio", "httptools", "httpx", "pooch", "pydantic-settings", "requests", "rich", "tqdm", "typer"),
     *("prov", "pybids", "rocrate"),
 }
 
