@@ -28,8 +28,8 @@ def overview(dataset: Dataset) -> list[Finding]:
     for recording in (row for session in dataset.sessions for row in session.recordings):
         task, acquisition = recording.entities.get("task"), recording.entities.get("acq")
         counts = Counter(filter(None, map(event_name, recording.table("events"))))
-        kinds = [(task, acquisition, name) for name in counts]
-        recordings.update(kinds or [(task, acquisition, None)])
+        names: list[str | None] = list(counts)
+        recordings.update((task, acquisition, name) for name in names or [None])
         events.update({(task, acquisition, name): count for name, count in counts.items()})
     return [Finding(*key, count, events[key]) for key, count in recordings.items()]
 
