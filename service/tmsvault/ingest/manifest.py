@@ -16,8 +16,8 @@ from tmsvault.settings import Settings
 from tmsvault_schemas.manifest import Condition, Manifest, Stimulator, Target, Threshold
 from tmsvault_schemas.manifest_files import Recording
 from tmsvault_schemas.problems import untagged, validation_problems
+from tmsvault_schemas.uploads import MANIFEST_NAMES
 
-MANIFEST_NAMES = ("session.yaml", "session.yml", "session.json")
 Part = TypeVar("Part", bound=BaseModel)
 
 

@@ -8,12 +8,11 @@ from tmsvault.formats.errors import FormatError
 from tmsvault.formats.inspection import describe_file
 from tmsvault.formats.kinds import sniff
 from tmsvault.ingest.folder import check_session_size
-from tmsvault.ingest.manifest import MANIFEST_NAMES
 from tmsvault.ingest.survey.draft import Draft
 from tmsvault.settings import Settings
 from tmsvault_schemas.protocol import Protocol
 from tmsvault_schemas.survey import FolderSurvey, SurveyedFile
-from tmsvault_schemas.uploads import is_system_file
+from tmsvault_schemas.uploads import MANIFEST_NAMES, is_system_file
 
 
 def survey_folder(root: Path, settings: Settings, protocol: Protocol | None = None) -> FolderSurvey:
