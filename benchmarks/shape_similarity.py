@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 from scipy import optimize, stats
 
-from tmsvault_analysis import analyse_mep_tep, analyse_meps
+from tmsvault_analysis import analyse_mep, analyse_mep_tep
 from tmsvault_analysis.mep_tep.shape_similarity import interval_orders, permute, reverse_early
 from tmsvault_analysis.mep_tep.shape_tests import sweep_boundaries
 from tmsvault_analysis.simulation.design import CAP_32
@@ -92,7 +92,7 @@ def recovery():
         ratios, teps, controls = {}, {}, {}
         for person in people:
             data, name = simulate_paired_pulse(person, channels=CAP_32), str(person.seed)
-            curve = analyse_meps(data.emg).tables["desc-paired_ratios"]
+            curve = analyse_mep(data.emg).tables["desc-paired_ratios"]
             ratios[name] = dict(zip(curve.isi_ms, curve.ratio_percent, strict=True))
             teps[name], controls[name] = data.tep, data.control
         report = analyse_mep_tep(ratios, teps, controls=controls)

@@ -9,7 +9,7 @@ data, put your own EMG epochs and cleaned EEG averages in place of the simulated
 import argparse
 from pathlib import Path
 
-from tmsvault_analysis import analyse_mep_tep, analyse_meps
+from tmsvault_analysis import analyse_mep, analyse_mep_tep
 from tmsvault_analysis.simulation.paired_pulse import InhibitedPerson, simulate_paired_pulse
 
 
@@ -26,7 +26,7 @@ def main() -> None:
         name = f"{number:02d}"
         person = InhibitedPerson(number)
         data = simulate_paired_pulse(person, n_pairs=options.pairs, n_singles=options.singles)
-        meps = analyse_meps(data.emg, muscles={"FDI": ("FDI", "right")})
+        meps = analyse_mep(data.emg, muscles={"FDI": ("FDI", "right")})
         curve = meps.tables["desc-paired_ratios"]
         ratios[name] = dict(zip(curve.isi_ms, curve.ratio_percent, strict=True))
         teps[name], controls[name] = data.tep, data.control

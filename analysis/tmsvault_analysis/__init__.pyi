@@ -1,16 +1,16 @@
-from .cleaning.raw import CleanedEeg, clean_tms_eeg
+from .cleaning.raw import CleanedEeg, preprocess
 from .compare.standalone import compare_teps, compare_values
-from .emg.epochs import analyse_meps
+from .emg.epochs import analyse_mep
 from .emg.thresholds import analyse_threshold
 from .errors import AnalysisError
 from .mapping.standalone import analyse_mapping, analyse_motor_map
 from .mep_tep.evoked import analyse_mep_tep
-from .meta.analysis import meta_analysis
+from .meta.analysis import analyse_meta
 from .modes.standalone import analyse_modes
 from .report import Report
 from .rqs.standalone import analyse_group_rqs, analyse_rqs
 from .sources.standalone import analyse_sources
-from .tep.evoked import analyse_teps
+from .tep.evoked import analyse_tep
 
 __all__ = [
     "AnalysisError",
@@ -18,16 +18,16 @@ __all__ = [
     "Report",
     "analyse_group_rqs",
     "analyse_mapping",
+    "analyse_mep",
     "analyse_mep_tep",
-    "analyse_meps",
+    "analyse_meta",
     "analyse_modes",
     "analyse_motor_map",
     "analyse_rqs",
     "analyse_sources",
-    "analyse_teps",
+    "analyse_tep",
     "analyse_threshold",
-    "clean_tms_eeg",
     "compare_teps",
     "compare_values",
-    "meta_analysis",
+    "preprocess",
 ]

@@ -25,7 +25,7 @@ from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 @dataclass(frozen=True)
 class CleanedEeg:
-    """The result of :func:`clean_tms_eeg`."""
+    """The result of :func:`preprocess`."""
 
     epochs: dict[str, mne.Epochs]
     """By condition, in volts at 1 kHz. ``events[:, 0]`` counts the pulses in time, from 1."""
@@ -35,7 +35,7 @@ class CleanedEeg:
     """The page that a server keeps as ``report.html``."""
 
 
-def clean_tms_eeg(
+def preprocess(
     raw: mne.io.BaseRaw,
     pulses: Mapping[str, Sequence[int]],
     *,

@@ -22,7 +22,7 @@ _FACTS = ("target", "hemisphere", "isi_ms", "conditioning_target", "conditioning
 _FACTS_OF_CONTROLS = ("sham", "control")
 
 
-def analyse_meps(
+def analyse_mep(
     epochs: "mne.BaseEpochs",
     *,
     muscles: Mapping[str, tuple[str, str | None]] | None = None,

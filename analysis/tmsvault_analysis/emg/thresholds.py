@@ -71,7 +71,7 @@ def analyse_threshold(
 ) -> Report:
     """Estimate each muscle's resting motor threshold from single pulses to one site.
 
-    ``meps`` is ``analyse_meps(...).tables["meps"]``, or any table with ``percent_mso`` and either
+    ``meps`` is ``analyse_mep(...).tables["meps"]``, or any table with ``percent_mso`` and either
     ``present`` or ``amplitude_uv`` (a response is then 50 µV). Other keywords are the parameters
     of ``threshold``: name in ``conditions`` the single pulses of a table that has others too.
     """

@@ -24,7 +24,7 @@ from tmsvault_schemas.problems import validation_problems
 _ENOUGH_FOR_EGGER = 10
 
 
-def meta_analysis(measures: pd.DataFrame | None = None, /, **parameters: Any) -> Report:
+def analyse_meta(measures: pd.DataFrame | None = None, /, **parameters: Any) -> Report:
     """Pool an effect across studies.
 
     ``measures`` is what ``Client.query("measures")`` gives, or any table with the columns

@@ -15,7 +15,7 @@ from tmsvault_schemas.facts import ConditionFacts, SessionFacts
 from tmsvault_schemas.parameters.tep import TepParameters
 
 
-def analyse_teps(
+def analyse_tep(
     conditions: Mapping[str, mne.Evoked | mne.BaseEpochs],
     *,
     target: str | None = None,

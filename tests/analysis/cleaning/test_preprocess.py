@@ -13,7 +13,7 @@ from tests.support.eeg import block, session_of
 from tmsvault_analysis.catalog.preprocess import ANALYSIS
 from tmsvault_analysis.cleaned import cleaned_conditions, filled_gaps_ms, read_average, read_cleaned
 from tmsvault_analysis.cleaning.exclusions import excluded_pulses
-from tmsvault_analysis.cleaning.raw import clean_tms_eeg
+from tmsvault_analysis.cleaning.raw import preprocess
 from tmsvault_analysis.declaration import given
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import Result
@@ -215,7 +215,7 @@ def test_an_mne_recording_gives_what_the_server_does(run):
     raw = mne.io.RawArray(1e-6 * recording.eeg_uv.astype(float), info, 700, verbose="error")
     samples = np.array(recording.schedule.samples(1000)) + 700
     own = [stimulus.name == NAME for stimulus in recording.schedule.stimuli]
-    cleaned = clean_tms_eeg(raw, {NAME: samples[own]}, components=12)
+    cleaned = preprocess(raw, {NAME: samples[own]}, components=12)
     expected = read_cleaned(run.session, NAME).get_data()
     assert np.allclose(cleaned.epochs[NAME].get_data(), expected, atol=1e-8)
     assert "Bayesian" in cleaned.report.methods

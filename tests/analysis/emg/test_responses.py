@@ -18,7 +18,7 @@ from tests.support.emg import (
     warned,
     wave,
 )
-from tmsvault_analysis import AnalysisError, analyse_meps
+from tmsvault_analysis import AnalysisError, analyse_mep
 from tmsvault_analysis.emg.hum import remove_hum
 from tmsvault_analysis.emg.response import measure_response
 from tmsvault_analysis.emg.sweeps import Sweep
@@ -161,12 +161,12 @@ def test_epochs_need_no_server_and_bad_ones_say_what_to_do():
     info = mne.create_info(["hand"], RATE_HZ, "misc")
     epochs = mne.EpochsArray(1e-6 * sweeps([400, 800])[:, None], info, tmin=-0.45, verbose="error")
     muscles = {"hand": ("FDI", "right")}
-    report = analyse_meps(epochs, muscles=muscles)
+    report = analyse_mep(epochs, muscles=muscles)
     assert value(report, "mep_amplitude", side="right") == pytest.approx(600, abs=3)
     with pytest.raises(AnalysisError, match="which channels are EMG"):
-        analyse_meps(epochs)
+        analyse_mep(epochs)
     with pytest.raises(ValidationError, match="after the pulse"):
-        analyse_meps(epochs, muscles=muscles, window_ms=(0.01, 0.05))
+        analyse_mep(epochs, muscles=muscles, window_ms=(0.01, 0.05))
     epochs.metadata = pd.DataFrame({"isi_ms": [3, 10]})
     with pytest.raises(AnalysisError, match="event name of its own"):
-        analyse_meps(epochs, muscles=muscles)
+        analyse_mep(epochs, muscles=muscles)

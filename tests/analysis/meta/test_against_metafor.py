@@ -7,7 +7,7 @@ import math
 
 import pytest
 
-from tmsvault_analysis.meta.analysis import meta_analysis
+from tmsvault_analysis.meta.analysis import analyse_meta
 
 # metadat's dat.normand1999: days in hospital after a stroke, with specialist or routine care.
 NORMAND = [
@@ -72,7 +72,7 @@ def log_risk_ratios(scale=1):
 
 @pytest.fixture(scope="module")
 def normand():
-    return meta_analysis(published=NORMAND)
+    return analyse_meta(published=NORMAND)
 
 
 def test_hedges_g(normand):
@@ -111,7 +111,7 @@ def test_leave_one_out_and_egger(normand):
 @pytest.mark.parametrize("scale", [1, 1e-4, 1e5])
 def test_regression_and_subgroups_in_any_unit(scale):
     options = {"moderators": ["latitude", "year"], "subgroups": "allocation"}
-    report = meta_analysis(published=log_risk_ratios(scale), **options)
+    report = analyse_meta(published=log_risk_ratios(scale), **options)
     # b <- escalc("RR", ...); rma(yi, vi, mods=~ablat+year, data=b, test="knha")
     terms = report.tables["regression"]
     assert list(terms.effect / scale) == same(-3.54535302187, -0.02801132944, 0.00190748045)
@@ -127,7 +127,7 @@ def test_regression_and_subgroups_in_any_unit(scale):
 
 def test_words_as_a_moderator():
     # rma(yi, vi, mods=~alloc, data=b, test="knha")
-    terms = meta_analysis(published=log_risk_ratios(), moderators="allocation").tables["regression"]
+    terms = analyse_meta(published=log_risk_ratios(), moderators="allocation").tables["regression"]
     assert list(terms.term) == ["intercept", "allocation=random", "allocation=systematic"]
     assert list(terms.effect) == same(-0.517955777, -0.447818401, 0.0890382162)
 
@@ -135,7 +135,7 @@ def test_words_as_a_moderator():
 def test_correlations():
     # predict(rma(measure="ZCOR", ri=ri, ni=ni, data=..., test="knha"), transf=transf.ztor)
     pairs = enumerate(zip(MOLLOY_R, MOLLOY_N, strict=True))
-    report = meta_analysis(published=[{"study": i, "r": r, "n": n} for i, (r, n) in pairs])
+    report = analyse_meta(published=[{"study": i, "r": r, "n": n} for i, (r, n) in pairs])
     expected = same(0.1488040177, 0.0798993548, 0.216293366, -0.0542865714, 0.00810956083)
     assert cells(report, "random", "effect ci_low ci_high prediction_low tau2") == expected
 
@@ -143,6 +143,6 @@ def test_correlations():
 def test_a_standardised_change():
     # escalc("SMCC", m1i=13, m2i=10, sd1i=4, sd2i=3, ri=0.5, ni=12)
     published = [{"study": "one", "mean": 3, "sd": math.sqrt(13), "n": 12}]
-    report = meta_analysis(published=published, effect="change", standardise=True)
+    report = analyse_meta(published=published, effect="change", standardise=True)
     effect, se = cells(report, "fixed", "effect se")
     assert [effect, se**2] == same(0.773773334, 0.108280215)

@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.meta.analysis import meta_analysis
+from tmsvault_analysis.meta.analysis import analyse_meta
 
 COURSE = {"change": ["pre", "post"]}
 
@@ -40,7 +40,7 @@ def effect(report, study="A"):
 
 def test_a_paired_change_is_the_paired_t_test_of_those_with_both_values():
     rows = trial().drop(index=1).sample(frac=1, random_state=1)
-    report = meta_analysis(rows, **COURSE)
+    report = analyse_meta(rows, **COURSE)
     before, after = wide(rows, "A")
     test = stats.ttest_rel(after.value, before.value[after.index])
     found = effect(report)
@@ -52,7 +52,7 @@ def test_a_paired_change_is_the_paired_t_test_of_those_with_both_values():
 def test_a_raw_difference_is_welchs_test():
     before, _ = wide(rows := trial(), "A")
     options = {"groups": ["patient", "control"], "standardise": False}
-    found = effect(meta_analysis(rows, only={"timepoint": "pre"}, **options))
+    found = effect(analyse_meta(rows, only={"timepoint": "pre"}, **options))
     test = stats.ttest_ind(before.value[::2], before.value[1::2], equal_var=False)
     assert [found.ci_low, found.ci_high] == pytest.approx(test.confidence_interval())
 
@@ -60,14 +60,14 @@ def test_a_raw_difference_is_welchs_test():
 def test_a_change_is_correlated_with_the_change_of_a_score():
     before, after = wide(rows := trial(), "A")
     test = stats.pearsonr(after.value - before.value, after["score.D"] - before["score.D"])
-    report = meta_analysis(rows, correlate_with="score.D", **COURSE)
+    report = analyse_meta(rows, correlate_with="score.D", **COURSE)
     expected = [test.statistic, *test.confidence_interval()]
     assert list(effect(report)[["effect", "ci_low", "ci_high"]]) == pytest.approx(expected)
     assert set(report.figures) == {"forest", "funnel", "scatter"}
 
 
 def test_responders_are_those_whose_score_halves_even_if_only_the_baseline_is_compared():
-    report = meta_analysis(trial(1), responders_by="score.D", only={"timepoint": "pre"})
+    report = analyse_meta(trial(1), responders_by="score.D", only={"timepoint": "pre"})
     assert list(report.tables["people"].arm) == ["non-responder", "responder", "responder"] * 4
     assert any("one study" in warning for warning in report.warnings)
 
@@ -77,7 +77,7 @@ def test_a_score_can_be_the_outcome_and_an_arm_be_noted_only_afterwards():
     rows["intervention"] = rows.group.map({"patient": "iTBS", "control": "sham"})
     rows.loc[rows.timepoint == "pre", "intervention"] = None
     options = {"groups": ["iTBS", "sham"], "groups_by": "intervention", **COURSE}
-    people = meta_analysis(rows, measure="score.D", **options).tables["people"]
+    people = analyse_meta(rows, measure="score.D", **options).tables["people"]
     assert list(people.value) == [-4, -10, -16] * 4
     assert list(people.arm) == ["iTBS", "sham"] * 6
 
@@ -85,7 +85,7 @@ def test_a_score_can_be_the_outcome_and_an_arm_be_noted_only_afterwards():
 def test_a_person_counts_once_across_sessions_and_studies():
     rows = trial().drop(columns="timepoint")
     rows.loc[rows.participant == "000", "person"] = "P1"
-    report = meta_analysis(rows)
+    report = analyse_meta(rows)
     assert list(report.tables["effects"].people) == [12, 11, 11]
     assert set(report.tables["pooled"].people) == {34}
     by_person = rows[rows.study == "A"].groupby("participant").value.mean()
@@ -95,7 +95,7 @@ def test_a_person_counts_once_across_sessions_and_studies():
 def test_subgroups_split_a_study_and_a_published_study_joins():
     paper = {"study": "Paper", "mean": 90, "sd": 40, "n": 16, "unit": "µV"}
     published = [paper | {"moderators": {"sex": "F"}}]
-    report = meta_analysis(trial(), subgroups="sex", published=published, **COURSE)
+    report = analyse_meta(trial(), subgroups="sex", published=published, **COURSE)
     assert list(report.tables["subgroups"].studies) == [4, 3]
     assert list(effect(report, "Paper")[["effect", "se"]]) == [90, 10]
     assert list(report.tables["pooled"].studies) == [4, 4, 3]
@@ -107,14 +107,14 @@ def test_the_one_stage_mean_is_that_of_nlme():
     rows = pd.DataFrame(
         {"study": np.repeat(range(6), 3), "participant": range(18), "value": travel}
     )
-    fit = meta_analysis(rows).tables["pooled"].iloc[-1]
+    fit = analyse_meta(rows).tables["pooled"].iloc[-1]
     found = [fit.effect, fit.se, fit.tau2, fit.residual_variance]
     assert found == pytest.approx([66.5, 10.1710373, 615.3111094, 16.1666667], rel=1e-5)
 
 
 def test_the_one_stage_difference_is_that_of_statsmodels_on_unequal_studies():
     rows = trial(6).query("timepoint == 'pre'").sample(60, random_state=2)
-    report = meta_analysis(rows, groups=["patient", "control"], standardise=False)
+    report = analyse_meta(rows, groups=["patient", "control"], standardise=False)
     rows["x"] = (rows.group == "patient") * 1.0
     rows["x"] -= rows.groupby("study").x.transform("mean")
     model = smf.mixedlm("value ~ C(study) + x", rows, groups="study", re_formula="0 + x").fit()
@@ -156,13 +156,13 @@ PAPER = {"study": "Paper", "effect": 1, "se": 1}
 )
 def test_what_would_mislead_is_refused(rows, options, message):
     with pytest.raises(AnalysisError, match=message):
-        meta_analysis(rows, **options)
+        analyse_meta(rows, **options)
 
 
 def test_what_is_allowed_but_doubtful_is_a_warning(tmp_path):
     rows = in_study_b(parameter_set="p2", stale=True, muscle="APB")
     rows.attrs["warnings"] = ["D has no rows."]
-    report = meta_analysis(rows, mix_parameter_sets=True, moderators="age", **COURSE)
+    report = analyse_meta(rows, mix_parameter_sets=True, moderators="age", **COURSE)
     for words in ("sets are pooled", "stale", "D has no", "differ in muscle", "No meta-regression"):
         assert any(words in warning for warning in report.warnings), words
     report.save(tmp_path)
@@ -170,7 +170,7 @@ def test_what_is_allowed_but_doubtful_is_a_warning(tmp_path):
 
 
 def test_identical_studies_give_no_variance_between_them_and_a_warning():
-    report = meta_analysis(published=[PAPER | {"study": name} for name in "abc"])
+    report = analyse_meta(published=[PAPER | {"study": name} for name in "abc"])
     random = report.tables["pooled"].iloc[1]
     assert [random.effect, random.tau2, random.tau2_high] == pytest.approx([1, 0, 0], abs=1e-8)
     assert any("Report the wider" in warning for warning in report.warnings)

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 from tests.support.sessions import SMALL_EEG, simulated_session
 from tmsvault_analysis.simulation.design import CAP_32, Stimulus
-from tmsvault_analysis.tep.evoked import analyse_teps
+from tmsvault_analysis.tep.evoked import analyse_tep
 from tmsvault_analysis.tep.pcist import pcist
 from tmsvault_analysis.tep.peaks import find_peak
 from tmsvault_analysis.tep.time_frequency import power_map
@@ -38,7 +38,7 @@ def value(report, name, qualifier=None):
 def report():
     in_gap = 500 * (np.abs(TIMES_MS - 5) < 9)
     course = 7 + 6 * bump(30, 4) - 8 * bump(105, 6) + in_gap + 3 * bump(12, 6) * (TIMES_MS > 0)
-    return analyse_teps({"$a$": evoked(course)}, electrodes=["c3"])
+    return analyse_tep({"$a$": evoked(course)}, electrodes=["c3"])
 
 
 def test_peaks_are_the_planted_ones(report):
@@ -65,7 +65,7 @@ def test_nothing_is_measured_in_a_gap(report, tmp_path):
 def test_a_window_that_a_gap_cuts_has_no_mean_and_a_pair_has_its_baseline_first():
     course = 20 * bump(-60, 10) + 6 * bump(30, 4)
     pair = {"isi_ms": {"a": 100}, "cut_ms": (-5, 20)}
-    found = analyse_teps({"a": evoked(course)}, target="C3", n_electrodes=1, **pair)
+    found = analyse_tep({"a": evoked(course)}, target="C3", n_electrodes=1, **pair)
     assert value(found, "tep_window_mean", "peak=N15") is None
     assert value(found, "tep_peak_amplitude", "peak=P30") == pytest.approx(6, abs=0.05)
 
@@ -89,7 +89,7 @@ def test_the_wavelets_agree_with_mnes():
 
 
 def test_what_the_data_do_not_allow_is_a_warning():
-    found = analyse_teps({"a": evoked(bump(30, 4)).crop(-0.12, 0.3)})
+    found = analyse_tep({"a": evoked(bump(30, 4)).crop(-0.12, 0.3)})
     assert [warning.split(":")[0].split(".")[0] for warning in found.warnings] == [
         '"a" has no local TEP',
         '"a" has no PCIst',
@@ -105,7 +105,7 @@ def test_pcist_matches_the_real_sample(real_data):
     found = pcist(data[:, baseline], data[:, response])
     assert (round(found.value, 4), found.n_components) == (44.9263, 7)
     info = mne.create_info(len(data), 1000 / (times_ms[1] - times_ms[0]), "eeg")
-    whole = analyse_teps({"a": mne.EvokedArray(1e-6 * data, info, times_ms[0] / 1000)}, cut_ms=None)
+    whole = analyse_tep({"a": mne.EvokedArray(1e-6 * data, info, times_ms[0] / 1000)}, cut_ms=None)
     assert value(whole, "pcist") == pytest.approx(44.9263, abs=1e-4)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.sessions import edit_manifest, simulated_session
 from tmsvault.client.queries import QueryWarning
-from tmsvault_analysis.meta.analysis import meta_analysis
+from tmsvault_analysis.meta.analysis import analyse_meta
 
 RATIO = ["name=paired_pulse_ratio", "muscle=FDI"]
 
@@ -76,7 +76,7 @@ def test_meta_pools_a_cohort_with_a_published_table(server, client, study, tmp_p
     assert effects == pytest.approx({**means, "=1+1": 45.5})
     provenance = client.derivative(result["derivatives"][0]["id"]).provenance
     assert provenance.parameters["published"][0]["mean"] == 45.5
-    again = meta_analysis(client.query_cohort(provenance.cohort.id), **provenance.parameters)
+    again = analyse_meta(client.query_cohort(provenance.cohort.id), **provenance.parameters)
     pooled = client.query("measures", study=study, where="name=meta_effect")
     assert np.allclose(pooled.value, again.tables["pooled"].effect)
 

@@ -95,10 +95,10 @@ def _download(client: Client, run: RunInfo, folder: Path, *, as_json: bool) -> l
 
 def _compute_here(parameters: dict[str, Any], folder: Path) -> list[Path]:
     from tmsvault_analysis.errors import AnalysisError
-    from tmsvault_analysis.meta.analysis import meta_analysis
+    from tmsvault_analysis.meta.analysis import analyse_meta
 
     try:
-        report = meta_analysis(None, **parameters)
+        report = analyse_meta(None, **parameters)
     except AnalysisError as error:
         raise Invalid(str(error)) from None
     report.save(folder)
