@@ -7,13 +7,13 @@ from typing import Literal
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_schemas.facts import ConditionFacts
 
-Position = NDArray[np.float64]
+Position = Floats
 ShamRule = Literal["vertex", "skin", "target"]
 
 MONTAGE = "colin27_1005"
@@ -78,7 +78,7 @@ def template_position_mm(name: str) -> Position:
 
 
 @cache
-def mni_to_head() -> NDArray[np.float64]:
+def mni_to_head() -> Floats:
     """The 4 × 4 matrix from MNI space to the template's head coordinates, in mm."""
     montage = mne.channels.make_standard_montage(MONTAGE)
     matrix = np.array(mne.channels.compute_native_head_t(montage, verbose="error")["trans"])

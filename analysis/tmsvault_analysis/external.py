@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaned import write_cleaned
 from tmsvault_analysis.cleaning.cutting import eeg_info
 from tmsvault_analysis.errors import AnalysisError
@@ -96,7 +96,7 @@ def _span_ms(recording: StoredRecording, pulse: int) -> tuple[int, int]:
 
 def _trial(
     recording: StoredRecording, pulse: int, names: list[str], span_ms: tuple[int, int]
-) -> NDArray[np.float64]:
+) -> Floats:
     facts = recording.facts
     start, stop = recording.segment_around(facts.pulse_samples[pulse])
     order = [channel.name for channel in facts.channels]

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_schemas.facts import (
     ClinicalFacts,
     Intensities,
@@ -25,7 +25,7 @@ class StoredRecording:
     """A recording whose samples are read on demand."""
 
     facts: RecordingFacts
-    read: Callable[[int, int], NDArray[np.float64]]
+    read: Callable[[int, int], Floats]
     """All channels × samples, in volts, from a start to a stop."""
 
     def segment_around(self, sample: int) -> tuple[int, int]:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.cleaning.cutting import MIN_CHANNELS, Plan, cut_trials, plan_trials
 from tmsvault_analysis.cleaning.decisions import OverrideError, decide
 from tmsvault_analysis.cleaning.recipes import RECIPES
 from tmsvault_analysis.cleaning.screening import require_trials
-from tmsvault_analysis.cleaning.sphere import Floats, interpolation
+from tmsvault_analysis.cleaning.sphere import interpolation
 from tmsvault_analysis.cleaning.state import Cleaning
-from tmsvault_analysis.cleaning.trials import Group, Mask, Trials
+from tmsvault_analysis.cleaning.trials import Group, Trials
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_schemas.cleaning import BatchDecisions, CleaningOverrides, TrialDecision
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
@@ -30,7 +31,7 @@ class CleanedBatch:
     """Each condition's average as it was recorded."""
 
     @property
-    def kept(self) -> Mask:
+    def kept(self) -> Bools:
         """Which of the trials count."""
         removed = [trial.pulse for trial in self.decisions.trials if trial.removed]
         return ~np.isin(self.trials.pulses, removed)
@@ -130,7 +131,7 @@ def _header(
     )
 
 
-def _finish(trials: Trials, good: Mask) -> None:
+def _finish(trials: Trials, good: Bools) -> None:
     """Interpolate bad channels, then take the average reference and the baseline."""
     if good.sum() < MIN_CHANNELS:
         raise OverrideError(f"The overrides leave under {MIN_CHANNELS} channels. Keep more.")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.courses import Timeline
-from tmsvault_analysis.cleaning.sphere import Floats, brain_covariance
+from tmsvault_analysis.cleaning.sphere import brain_covariance
 from tmsvault_analysis.cleaning.state import Cleaning, spread_over
 
 _MODEL_SHARE, _NOISE_SHARE, _EVOKED_SHARE = 0.05, 0.001, 1.5

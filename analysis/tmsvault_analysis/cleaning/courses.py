@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.arrays import Floats
 
 TWITCHES_MS = (2.0, 4.0, 8.0)
 """The time constants of the envelopes within which a twitch may take any shape."""

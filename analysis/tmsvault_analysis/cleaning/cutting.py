@@ -8,9 +8,9 @@ import mne
 import numpy as np
 from scipy import sparse
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.gaps import Gap, in_gaps, pulse_gaps
 from tmsvault_analysis.cleaning.resampling import resampler
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.trials import RATE_HZ, RINGING_MS, Group, Samples, Trials
 from tmsvault_analysis.electrodes import is_standard_name, mni_to_head, template_position_mm
 from tmsvault_analysis.errors import AnalysisError

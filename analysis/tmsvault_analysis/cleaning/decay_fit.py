@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.stretches import stretches
 from tmsvault_analysis.cleaning.trials import Trials
 

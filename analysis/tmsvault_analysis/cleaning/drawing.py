@@ -12,8 +12,8 @@ from matplotlib import image
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RBFInterpolator
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.gaps import Gap
-from tmsvault_analysis.cleaning.sphere import Floats
 
 WIDTH, HEIGHT = 1000, 500
 """Of a plot's own coordinates."""

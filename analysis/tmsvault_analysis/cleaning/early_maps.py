@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.brain_maps import second_moment
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretches
 from tmsvault_analysis.cleaning.trials import RINGING_MS

@@ -7,10 +7,9 @@ maximise the marginal likelihood by MacKay's (1992) updates. Only XᵀX, Xᵀy a
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.arrays import Floats, Ints
 
 _WARM_UP, _MAX_ROUNDS = 4, 40
 
@@ -25,7 +24,7 @@ class Regression:
     energy: float
     n_values: int
     """In all responses together."""
-    groups: NDArray[np.intp]
+    groups: Ints
     """Each regressor's group, counted from 0."""
 
 
@@ -81,7 +80,7 @@ def posterior(gram: Floats, scales: Floats) -> Floats:
 
 
 def _drop_weak(
-    covariance: Floats, means: Floats, groups: NDArray[np.intp], min_log_odds: float
+    covariance: Floats, means: Floats, groups: Ints, min_log_odds: float
 ) -> tuple[dict[int, float], list[int]]:
     """Each group's log odds, and those that go: up to half of the ones under the limit.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.trials import RATE_HZ, Group, Trials
 
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Bools
+
 Gap = tuple[float, float]
 _ANCHOR_MS = 5.0
 
@@ -21,7 +23,7 @@ def pulse_gaps(offsets_ms: Sequence[float], cut_ms: Sequence[float]) -> list[Gap
     return gaps
 
 
-def in_gaps(times_ms: NDArray[Any], gaps: Sequence[Gap]) -> NDArray[np.bool_]:
+def in_gaps(times_ms: NDArray[Any], gaps: Sequence[Gap]) -> Bools:
     """Which times were cut out."""
     times_ms = np.round(times_ms, 6)
     inside = np.zeros(len(times_ms), bool)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.brain_maps import second_moment, widened_whitener
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import (
     Cleaning,
     Component,

@@ -6,10 +6,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning import drawing
 from tmsvault_analysis.cleaning.gaps import in_gaps
 from tmsvault_analysis.cleaning.quality import Outcome
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.summary import SessionCleaning
 from tmsvault_schemas.cleaning import BatchDecisions, ComponentDecision
 

@@ -4,10 +4,10 @@ from collections.abc import Set
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.courses import timeline
 from tmsvault_analysis.cleaning.pulse_model import Estimator, PulseModel
 from tmsvault_analysis.cleaning.pulse_sources import PulseSources, find_pulse_sources
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import Cleaning, Component, Finding, power_spectra
 from tmsvault_analysis.cleaning.stretches import stretches
 from tmsvault_analysis.cleaning.trials import Group, Samples, Trials

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats, Ints
 from tmsvault_analysis.cleaning.courses import Shape, Timeline
 from tmsvault_analysis.cleaning.evidence import Regression, posterior
-from tmsvault_analysis.cleaning.sphere import Floats
 
 Term = tuple[int, Shape]
 """The index of a source's map, and the shape that its time course may take."""
@@ -47,7 +47,7 @@ class PulseModel:
             sources,
         )
 
-    def _columns(self) -> tuple[np.typing.NDArray[np.intp], Floats, Floats]:
+    def _columns(self) -> tuple[Ints, Floats, Floats]:
         """Each regressor's term, whitened map and whitened time course."""
         shapes = {shape: self.line.whitened(shape) for shape in {shape for _, shape in self.terms}}
         widths = [shapes[shape].shape[1] for _, shape in self.terms]
@@ -65,7 +65,7 @@ class Estimator:
     temporal: Floats
     covariance: Floats
     bases: Floats
-    sources: np.typing.NDArray[np.intp]
+    sources: Ints
     """The source of each regressor."""
 
     def courses(self, trials: Floats) -> Floats:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.brain_maps import brain_whitener
 from tmsvault_analysis.cleaning.courses import ANY_DECAY_MS, DECAYS_MS, TAIL_MS, TWITCHES_MS
 from tmsvault_analysis.cleaning.early_maps import EarlyMaps
 from tmsvault_analysis.cleaning.evidence import weigh_groups
 from tmsvault_analysis.cleaning.pulse_model import PulseModel, Term
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretch_averages
 

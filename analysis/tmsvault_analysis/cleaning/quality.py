@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.cleaning.gaps import Gap
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_schemas.cleaning import BatchDecisions, ConditionVerdict, Verdict
 
 GRADES: tuple[Verdict, ...] = ("bad", "check", "good")
@@ -48,7 +48,7 @@ class Outcome:
         noise = np.sqrt(np.mean(baseline**2))
         return float(np.sqrt(np.mean(self.after[:, self._after_gap(285)] ** 2)) / max(noise, 1e-9))
 
-    def _after_gap(self, length_ms: float) -> np.typing.NDArray[np.bool_]:
+    def _after_gap(self, length_ms: float) -> Bools:
         end = self.gaps_ms[-1][1]
         return (self.times_ms >= end) & (self.times_ms < end + length_ms)
 

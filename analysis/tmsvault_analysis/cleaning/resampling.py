@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from tmsvault_analysis.cleaning.sphere import Floats
+from tmsvault_analysis.arrays import Floats
 
 _REACH_MS = 2.2
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.ica import Candidate
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import FREQUENCIES_HZ, Cleaning, Finding
 
 _MUSCLE_SLOPE = -0.31

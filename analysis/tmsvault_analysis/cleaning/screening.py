@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.cutting import MIN_CHANNELS
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import Cleaning, spread_over
 from tmsvault_analysis.cleaning.trials import Samples
 from tmsvault_analysis.errors import AnalysisError

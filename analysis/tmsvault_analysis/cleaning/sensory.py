@@ -6,8 +6,8 @@ from typing import Literal, TypeVar
 import mne
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.sphere import (
-    Floats,
     average_reference,
     reconstruction,
     source_covariance,

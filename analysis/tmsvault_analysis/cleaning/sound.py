@@ -5,12 +5,8 @@ from collections.abc import Set
 import numpy as np
 from scipy import signal, special
 
-from tmsvault_analysis.cleaning.sphere import (
-    Floats,
-    average_reference,
-    reconstruction,
-    source_covariance,
-)
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.cleaning.sphere import average_reference, reconstruction, source_covariance
 from tmsvault_analysis.cleaning.state import Cleaning, Component, Finding, power_spectra
 from tmsvault_analysis.cleaning.trials import RATE_HZ, Group, Trials
 from tmsvault_analysis.errors import AnalysisError

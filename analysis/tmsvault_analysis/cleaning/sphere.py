@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from tmsvault_analysis.arrays import Bools, Floats
 
 _SOURCES, _INNER_SKULL, _OUTER_SKULL = 76 / 88, 81 / 88, 85 / 88
 _SKULL_CONDUCTIVITY = 1 / 50
@@ -41,7 +40,7 @@ def brain_covariance(directions: Floats) -> Floats:
     return (source_covariance(directions) + 2 * source_covariance(directions, 0.7)) / 3
 
 
-def interpolation(directions: Floats, known: NDArray[np.bool_]) -> Floats:
+def interpolation(directions: Floats, known: Bools) -> Floats:
     """The other electrodes' most likely values from the known ones', whatever the reference."""
     covariance = brain_covariance(directions) + 10
     among_known = covariance[np.ix_(known, known)] + 0.005 * np.eye(known.sum())

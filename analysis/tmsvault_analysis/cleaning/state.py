@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from tmsvault_analysis.cleaning.sphere import Floats
-from tmsvault_analysis.cleaning.trials import RATE_HZ, Mask, Samples, Trials
+from tmsvault_analysis.arrays import Bools, Floats
+from tmsvault_analysis.cleaning.trials import RATE_HZ, Samples, Trials
 
 _WINDOW = 500
 FREQUENCIES_HZ = np.arange(1, 51) * RATE_HZ / _WINDOW
@@ -58,12 +58,12 @@ class Cleaning:
         self._steps: list[Step] = []
 
     @property
-    def good(self) -> Mask:
+    def good(self) -> Bools:
         """The channels that the recipe uses."""
         return np.array([not finding.removed for finding in self.channel_findings])
 
     @property
-    def kept(self) -> Mask:
+    def kept(self) -> Bools:
         """The trials that the recipe uses."""
         return np.array([not finding.removed for finding in self.trial_findings])
 
@@ -93,7 +93,7 @@ class Cleaning:
             step(fresh, removed)
 
 
-def spread_over(kept: Mask, most: int) -> list[int]:
+def spread_over(kept: Bools, most: int) -> list[int]:
     """At most so many of the kept trials, evenly spaced."""
     rows = np.flatnonzero(kept)
     return [

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.courses import Timeline, timeline
-from tmsvault_analysis.cleaning.sphere import Floats
 from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.trials import Group, Trials
 

@@ -8,15 +8,15 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.cleaning.gaps import Gap, fill_gaps, in_gaps
-from tmsvault_analysis.cleaning.sphere import Floats, unit_directions
+from tmsvault_analysis.cleaning.sphere import unit_directions
 from tmsvault_analysis.electrodes import head_positions_mm
 
 RATE_HZ = 1000.0
 RINGING_MS = 6.0
 """An amplifier has settled by then, so that the rest of a gap shows the artifacts' maps."""
 Samples = NDArray[np.float32]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Trials:
     groups: list[Group]
     cut_ms: tuple[float, float]
     line_frequency_hz: float | None
-    missing: Mask
+    missing: Bools
     """Trials × channels that held values which are not numbers, and now hold zeros."""
 
     @property
@@ -62,7 +62,7 @@ class Trials:
         return directions
 
     @property
-    def placed(self) -> Mask:
+    def placed(self) -> Bools:
         """Which channels have a position."""
         return np.asarray(np.isfinite(self.directions[:, 0]))
 
@@ -76,7 +76,7 @@ class Trials:
         """The first sample at or after a time."""
         return int(np.searchsorted(self.times_ms, round(time_ms, 6)))
 
-    def away_from_pulses(self, after_ms: float) -> Mask:
+    def away_from_pulses(self, after_ms: float) -> Bools:
         """The times outside every condition's gaps, and the given time after them."""
         gaps = [(start, stop + after_ms) for g in self.groups for start, stop in g.gaps_ms]
         return ~in_gaps(self.times_ms, gaps)
@@ -87,7 +87,7 @@ class Trials:
             for start in range(group.rows.start, group.rows.stop, 8):
                 yield group, slice(start, min(start + 8, group.rows.stop))
 
-    def average(self, group: Group, kept: Mask) -> Floats:
+    def average(self, group: Group, kept: Bools) -> Floats:
         """The mean of a condition's kept trials; zeros if there are none."""
         weights = kept[group.rows].astype(np.float32) / max(1, int(kept[group.rows].sum()))
         flat = weights @ self.data[group.rows].reshape(len(weights), -1)

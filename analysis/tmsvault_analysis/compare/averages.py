@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.gaps import Gap
 from tmsvault_analysis.electrodes import ShamRule, as_recorded, head_positions_mm, local_site
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.rqs.trials import on_milliseconds, usable_times_ms
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.parameters.compare import CompareParameters
 
 _UNEQUAL_COUNTS = 1.5

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.compare.questions import Question
 from tmsvault_analysis.compare.value_figure import first_panels, readable
 from tmsvault_analysis.figures import COLOURS
 from tmsvault_analysis.panels import panel_grid
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_analysis.statistics.clusters import ClusterTest
 from tmsvault_analysis.statistics.samplewise import SamplewiseTest
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.compare.cells import Cells
 from tmsvault_analysis.rqs.methods import PASSERA, RAFFIN
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.parameters.compare import CompareParameters
 
 

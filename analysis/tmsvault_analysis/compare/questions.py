@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.compare.cells import Cells, split
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_analysis.statistics.permutation import OneWay
 from tmsvault_analysis.tables import Column
 

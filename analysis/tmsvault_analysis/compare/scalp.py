@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats, Ints
 from tmsvault_analysis.compare.averages import Signals, channel_neighbours
 from tmsvault_analysis.compare.course_figures import ScalpTest, add_clusters
 from tmsvault_analysis.compare.questions import QUESTION_COLUMNS, Question
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Floats, Ints
 from tmsvault_analysis.statistics.clusters import cluster_test
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.compare import CompareParameters

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.compare.averages import common_signals
 from tmsvault_analysis.compare.cells import Cells, arrange, report_missing
 from tmsvault_analysis.compare.course_figures import add_courses
@@ -13,7 +14,6 @@ from tmsvault_analysis.compare.questions import QUESTION_COLUMNS, Question, ques
 from tmsvault_analysis.compare.scalp import report_clusters
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_analysis.statistics.samplewise import SamplewiseTest, samplewise_test
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.compare import CompareParameters

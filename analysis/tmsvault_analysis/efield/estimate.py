@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.efield.field import Field
 from tmsvault_analysis.efield.sphere import figure_of_eight, induced_field
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.sources.mesh import unit
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.parameters.efield import EfieldParameters
 
 _SPHERE_POINTS = 8000

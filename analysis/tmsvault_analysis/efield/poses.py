@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.spaces import SPACE_REMEDY, KnownSpace, known_space
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.labels import distinct_labels
 

@@ -9,12 +9,12 @@ import nibabel
 import numpy as np
 from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.efield.field import Field
 from tmsvault_analysis.efield.gmsh import TETRAHEDRON, TRIANGLE, GmshMesh, read_gmsh
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.labels import distinct_labels
 
 _GREY_MATTER = 2

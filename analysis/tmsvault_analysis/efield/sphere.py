@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.arrays import Floats
 from tmsvault_schemas.parameters.efield import EfieldParameters
 
 _MU0_OVER_4PI = 1e-7

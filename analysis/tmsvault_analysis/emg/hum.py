@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from tmsvault_analysis.emg.sweeps import Floats, Sweep
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.emg.sweeps import Sweep
 
 FIT_MS = 200.0
 # Two cycles: the least that tells hum from a slow drift.

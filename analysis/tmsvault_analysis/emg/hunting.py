@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_schemas.hunting import Hunt, ThresholdEstimate
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 # Half the 95th percentile of chi-squared with one degree of freedom.
 _LIKELIHOOD_DROP = 1.92073
 _STEP_PERCENT_MSO = 10
@@ -26,7 +24,7 @@ class Estimate:
     high: float | None = None
 
 
-def maximum_likelihood(intensities: Floats, responses: Flags, spread: float = 0.07) -> Estimate:
+def maximum_likelihood(intensities: Floats, responses: Bools, spread: float = 0.07) -> Estimate:
     """Awiszus' estimate: the t that best explains P(response at x) = Φ((x - t) / (spread·t))."""
     if not len(intensities):
         return Estimate()
@@ -42,7 +40,7 @@ def maximum_likelihood(intensities: Floats, responses: Flags, spread: float = 0.
     return Estimate(value, low, high)
 
 
-def relative_frequency(intensities: Floats, responses: Flags, needed: int = 5) -> Estimate:
+def relative_frequency(intensities: Floats, responses: Bools, needed: int = 5) -> Estimate:
     """The least intensity with ``needed`` responses, in half of its trials or more.
 
     ``low`` is the strongest intensity below it that failed. Without one, the threshold may lie

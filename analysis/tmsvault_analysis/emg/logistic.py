@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from tmsvault_analysis.emg.sweeps import Floats
+from tmsvault_analysis.arrays import Floats
 
 PARAMETERS = ("plateau", "midpoint", "slope")
 

@@ -7,10 +7,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.emg.channels import Trial
 from tmsvault_analysis.emg.panels import panels, set_title
 from tmsvault_analysis.emg.recruitment import Recruitment
-from tmsvault_analysis.emg.sweeps import Floats, Muscle, Sweep, by_muscle
+from tmsvault_analysis.emg.sweeps import Muscle, Sweep, by_muscle
 from tmsvault_analysis.figures import COLOURS, GREY
 from tmsvault_schemas.parameters.mep import MepParameters
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmsvault_analysis.emg.sweeps import Floats, Sweep
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.emg.sweeps import Sweep
 from tmsvault_schemas.parameters.mep import MepParameters
 
 LEAST_BASELINE_MS = 8.0

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
 
-Floats = NDArray[np.float64]
 # A marker can lag its pulse a little, so the last moments before it are not taken for rest.
 GUARD_MS = 3.0
 # Files round their sampling interval, which must not move a sample out of a window.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.statistics.permutation import permutation_p
 
 _POWERS = np.linspace(1, 2, 5)

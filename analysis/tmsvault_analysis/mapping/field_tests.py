@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mapping.field_columns import BASES, ESTIMATE, FieldBasis
 from tmsvault_analysis.mapping.site_tests import grid_factors
 from tmsvault_analysis.panels import line_styles, panel_grid, shared_legend
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.statistics.anova import ANOVA_COLUMNS, anova
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_analysis.statistics.correlation import CORRELATION_COLUMNS, repeated_spearman
 from tmsvault_analysis.tables import Column
 

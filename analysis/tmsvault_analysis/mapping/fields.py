@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.efield.estimate import estimated_fields, mean_percent_mso, resting_pose
 from tmsvault_analysis.efield.field import Field, peak
 from tmsvault_analysis.efield.poses import typical_pose
@@ -19,7 +20,6 @@ from tmsvault_analysis.mapping.site_tests import grid_factors
 from tmsvault_analysis.mapping.sites import SHAM, Site, place_sites
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.spaces import known_space
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.parameters.efield import EfieldParameters
 
 _Side = tuple[str, list[str]]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.arrays import Floats
 
 
 def shepard(

@@ -8,9 +8,9 @@ from scipy.cluster.hierarchy import fclusterdata
 from scipy.interpolate import griddata
 from scipy.spatial import ConvexHull
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mapping.plane import Plane, pixel_grid
-from tmsvault_analysis.statistics.arrays import Floats
 
 XYZ = ["x_mm", "y_mm", "z_mm"]
 _PIXELS = 300

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.arrays import Floats
 
 
 @dataclass(frozen=True)

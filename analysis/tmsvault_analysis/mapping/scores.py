@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.mapping.sites import SHAM, Site
@@ -20,7 +21,6 @@ from tmsvault_analysis.rqs.trials import (
     cut_trials,
     equalised,
 )
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
 

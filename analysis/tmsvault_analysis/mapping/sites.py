@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import condition_position_mm
 from tmsvault_analysis.errors import NotApplicable
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.facts import ConditionFacts, Dose
 from tmsvault_schemas.parameters.mapping import MappingParameters
 from tmsvault_schemas.problems import choices_remedy

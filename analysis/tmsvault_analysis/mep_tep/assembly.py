@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.sensory import sensory_filter
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mep_tep.regions import with_regions
@@ -18,7 +19,6 @@ from tmsvault_analysis.mep_tep.series import (
     TooLittle,
     ratio_table,
 )
-from tmsvault_analysis.mep_tep.shape_similarity import Floats
 from tmsvault_analysis.report import Report
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 

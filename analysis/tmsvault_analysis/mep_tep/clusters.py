@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from tmsvault_analysis.mep_tep.shape_similarity import Floats
+from tmsvault_analysis.arrays import Floats
 
 _MOST_CLUSTERS = 10
 _FIXED_CUT = 0.6

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import Signal
-from tmsvault_analysis.mep_tep.shape_similarity import Floats
 from tmsvault_analysis.statistics.multiplicity import corrected
 
 LEAST_PEOPLE = 4

@@ -7,12 +7,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import head_positions_mm
 from tmsvault_analysis.emg.panels import set_title
 from tmsvault_analysis.figures import COLOURS, GREY, new_figure
 from tmsvault_analysis.mep_tep.plots import ALPHA, draw_overlay
 from tmsvault_analysis.mep_tep.series import SIGNAL_TITLES
-from tmsvault_analysis.mep_tep.shape_similarity import Floats
 from tmsvault_analysis.mep_tep.shape_tests import POLARITIES, ShapeTests
 
 Layout = dict[str, Floats]

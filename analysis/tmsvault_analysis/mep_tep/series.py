@@ -8,9 +8,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.emg.sweeps import Muscle
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.mep_tep.shape_similarity import Floats
 
 SignalName = Literal["tep", "control", "suppressed"]
 SIGNAL_TITLES = {"tep": "TEP", "control": "Control", "suppressed": "TEP, sensory part suppressed"}

@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Orders = NDArray[np.intp]
+from tmsvault_analysis.arrays import Floats, Ints
+
+Orders = Ints
 # Sums that differ only by rounding count as ties.
 _TIE = 1e-9
 _BLOCK_ELEMENTS = 100_000

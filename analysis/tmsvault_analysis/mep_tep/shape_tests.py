@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.mep_tep.correlations import with_fdr
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import Signal
 from tmsvault_analysis.mep_tep.shape_similarity import (
-    Floats,
     Orders,
     Permuted,
     best_scale,

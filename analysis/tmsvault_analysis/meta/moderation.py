@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.meta.effects import Effect, measured_effect
 from tmsvault_analysis.meta.people import FIELD
-from tmsvault_analysis.meta.pooling import Fit, Floats, own_estimate, random_effects
+from tmsvault_analysis.meta.pooling import Fit, own_estimate, random_effects
 from tmsvault_analysis.meta.rows import MISSING, as_words, listed
 from tmsvault_analysis.meta.scale import Scale
 from tmsvault_analysis.report import Report

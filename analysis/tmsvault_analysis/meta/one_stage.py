@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.meta.effects import arms_of, pooled_sd
-from tmsvault_analysis.meta.pooling import Estimate, Floats
+from tmsvault_analysis.meta.pooling import Estimate
 from tmsvault_schemas.parameters.meta import MetaParameters
 
 

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from pymare.estimators import VarianceBasedLikelihoodEstimator
 from pymare.stats import q_profile
 from scipy import stats
 from statsmodels.regression.linear_model import WLS
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.meta.effects import Effect
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Bools, Floats
 from tmsvault_schemas.parameters.modes import ModesParameters
 
 SITES = "(sites)"

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 from scipy import ndimage, signal, stats
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.sources.averages import within
-from tmsvault_analysis.statistics.arrays import Bools, Floats
 from tmsvault_schemas.parameters.modes import ModesParameters
 
 STEP_HZ, STEP_MS = 0.5, 5

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.figures import GREY
 from tmsvault_analysis.panels import line_styles, panel_grid, same_y, shared_legend
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Floats
 
 _WINDOWS = {"early": "Early, local", "late": "Late, central"}
 _SCORES = {"rqs": "published", "rqs_leave_one_out": "leave-one-out"}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.rqs.score import centred, t_of_cosine
-from tmsvault_analysis.statistics.arrays import Bools, Floats
 from tmsvault_analysis.statistics.permutation import permutation_p
 
 _BATCH = 1000

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.arrays import Floats
 
 
 def regression_t(teps: Floats, trials: Floats, *, intercept: bool) -> Floats:

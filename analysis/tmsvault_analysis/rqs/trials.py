@@ -7,11 +7,11 @@ import mne
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from tmsvault_analysis.arrays import Floats, Ints
 from tmsvault_analysis.cleaning.gaps import Gap, in_gaps
 from tmsvault_analysis.electrodes import as_recorded, local_site
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
-from tmsvault_analysis.statistics.arrays import Floats, Ints
 from tmsvault_schemas.parameters.rqs import ScoreParameters
 
 MIN_TRIALS = 3

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from tmsvault_analysis.simulation.design import Floats, Schedule, Setup, Stimulus, add_at
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.simulation.design import Schedule, Setup, Stimulus, add_at
 from tmsvault_analysis.simulation.head import Head, direction_of, unit
 from tmsvault_analysis.simulation.person import Person
 

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
-from tmsvault_analysis.simulation.design import Floats, Schedule, Setup, add_at
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.simulation.design import Schedule, Setup, add_at
 from tmsvault_analysis.simulation.head import Head, unit
 from tmsvault_analysis.simulation.person import Peaks, Person
 

@@ -6,8 +6,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.simulation.cleaned_trials import CleanedTrials, described
-from tmsvault_analysis.simulation.design import CAP_63, Floats, Stimulus
+from tmsvault_analysis.simulation.design import CAP_63, Stimulus
 from tmsvault_analysis.simulation.head import CORTEX_RADIUS, direction_of, unit
 from tmsvault_analysis.simulation.person import Person
 

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import HEAD_CENTRE_MNI_MM, template_position_mm
-from tmsvault_analysis.simulation.design import Floats
 
 _RADII = (0.87, 0.93)
 _SKULL_CONDUCTIVITY = 1 / 40

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from tmsvault_analysis.simulation.design import Floats, Stimulus
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.simulation.design import Stimulus
 from tmsvault_analysis.simulation.head import CORTEX_RADIUS, Head, direction_of, unit
 
 # Latency in ms, width in ms, and size in µV: N15, P30, N45, P60, N100 and P180.

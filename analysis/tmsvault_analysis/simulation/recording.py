@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.simulation.artifacts import (
     Planted,
     Signal,
@@ -12,7 +13,7 @@ from tmsvault_analysis.simulation.artifacts import (
     add_pulses,
 )
 from tmsvault_analysis.simulation.brain import add_responses, background
-from tmsvault_analysis.simulation.design import Floats, Schedule, Setup, add_at
+from tmsvault_analysis.simulation.design import Schedule, Setup, add_at
 from tmsvault_analysis.simulation.head import Head
 from tmsvault_analysis.simulation.person import Person
 

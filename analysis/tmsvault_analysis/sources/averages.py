@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.cleaning.gaps import in_gaps
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.rqs.trials import MIN_TRIALS, on_milliseconds
-from tmsvault_analysis.statistics.arrays import Bools, Floats
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
 _LONGEST_MS = 1000

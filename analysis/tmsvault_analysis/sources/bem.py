@@ -7,10 +7,10 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.sources.cortex import Cortex
 from tmsvault_analysis.sources.fsaverage import even_directions
 from tmsvault_analysis.sources.mesh import Mesh, sphere_triangles
-from tmsvault_analysis.statistics.arrays import Floats
 
 SHELL_VERTICES = 642
 # Brain, skull and scalp.

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
+from tmsvault_analysis.arrays import Bools, Floats, Ints
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.sources.mesh import Mesh, joined, unit
-from tmsvault_analysis.statistics.arrays import Bools, Floats, Ints
 
 # A coil on the scalp is up to about 30 mm from the white matter.
 _FURTHEST_TARGET_MM = 40.0

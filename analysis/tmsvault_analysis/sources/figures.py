@@ -11,6 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from scipy.spatial import KDTree
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import HEAD_CENTRE_MNI_MM
 from tmsvault_analysis.figures import COLOURS, GREY
 from tmsvault_analysis.mapping.interpolation import shepard
@@ -20,7 +21,6 @@ from tmsvault_analysis.sources.columns import XYZ
 from tmsvault_analysis.sources.fsaverage import template_pial
 from tmsvault_analysis.sources.mesh import Mesh, unit
 from tmsvault_analysis.sources.methods import head_models
-from tmsvault_analysis.statistics.arrays import Floats
 
 _REACH_MM = 35.0
 # The directions to the right, up, and towards the viewer.

@@ -10,13 +10,13 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import invert_transform
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.sources.bem import Shells, nested_shells
 from tmsvault_analysis.sources.cortex import Cortex, sampled_cortex
 from tmsvault_analysis.sources.fsaverage import SOURCES_PER_HEMISPHERE, even_directions
 from tmsvault_analysis.sources.mesh import Mesh
 from tmsvault_analysis.spaces import KnownSpace
-from tmsvault_analysis.statistics.arrays import Floats
 
 ANATOMY_REMEDY = "Upload it anew as a correction, or set anatomy=template."
 

@@ -7,9 +7,9 @@ import mne
 import nibabel
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.sources.cortex import Cortex, sampled_cortex
 from tmsvault_analysis.sources.mesh import Mesh, joined, unit
-from tmsvault_analysis.statistics.arrays import Floats
 
 SOURCES_PER_HEMISPHERE = 2562
 _SIDES = ("left", "right")

@@ -11,6 +11,7 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from numpy.typing import ArrayLike
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import head_positions_mm, mni_to_head
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
@@ -22,7 +23,6 @@ from tmsvault_analysis.sources.fsaverage import template_cortex, template_head
 from tmsvault_analysis.sources.mesh import Mesh, joined
 from tmsvault_analysis.sources.template import template_lead_field
 from tmsvault_analysis.spaces import KnownSpace
-from tmsvault_analysis.statistics.arrays import Floats
 
 MIN_CHANNELS = 16
 _FURTHEST_ELECTRODES_MM = 20.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.statistics.arrays import Floats
 
 NOISE_LOADING = 0.1
 _LARGEST_DEPTH_RATIO = 10.0

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.sources.averages import Average, noise_covariance
 from tmsvault_analysis.sources.cortex import Patch
 from tmsvault_analysis.sources.head_model import HeadModel
 from tmsvault_analysis.sources.inverse import minimum_norm, whitener
-from tmsvault_analysis.statistics.arrays import Bools, Floats
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
 

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from tmsvault_analysis.statistics.arrays import Floats, Ints
+from tmsvault_analysis.arrays import Floats, Ints
 
 _CANDIDATES = 24
 

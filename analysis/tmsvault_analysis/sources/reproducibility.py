@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.figures import COLOURS, new_figure
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.statistics.arrays import Bools, Floats
 from tmsvault_analysis.tables import Column
 
 _COLUMNS = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from mne.transforms import apply_trans
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import target_position_mm
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
@@ -15,7 +16,6 @@ from tmsvault_analysis.report import Report
 from tmsvault_analysis.sources.cortex import Patch
 from tmsvault_analysis.sources.head_model import HeadModel
 from tmsvault_analysis.spaces import SPACE_REMEDY, known_space
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_schemas.facts import ConditionFacts, Dose
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tmsvault_analysis.arrays import Floats, Ints
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.statistics.arrays import Floats, Ints
 from tmsvault_analysis.statistics.factors import Term, term_columns, term_name, terms_of
 from tmsvault_analysis.tables import Column
 

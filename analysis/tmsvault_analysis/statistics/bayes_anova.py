@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import optimize, stats
 from scipy.special import logsumexp
 
+from tmsvault_analysis.arrays import Floats, Ints
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.statistics.arrays import Floats, Ints
 from tmsvault_analysis.statistics.factors import Term, term_columns, term_name, terms_of
 from tmsvault_analysis.tables import Column
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tmsvault_analysis.statistics.arrays import Floats
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.statistics.bayes_t import MEDIUM_SCALE, jzs_bayes_factor
 from tmsvault_analysis.tables import Column
 

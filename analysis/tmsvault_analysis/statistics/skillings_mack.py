@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.statistics.arrays import Floats
 from tmsvault_analysis.tables import Column
 
 SKILLINGS_MACK_COLUMNS = {

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.cleaning.gaps import Gap, in_gaps
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.tep.peaks import Floats, within
+from tmsvault_analysis.tep.peaks import within
 
 _MIN_BASELINE_MS = 50
 
@@ -33,12 +33,12 @@ class Tep:
         return np.asarray(np.round(1000 * self.evoked.times.astype(float), 3))
 
     @cached_property
-    def filled(self) -> NDArray[np.bool_]:
+    def filled(self) -> Bools:
         """The times that hold interpolation."""
         return in_gaps(self.times_ms, self.gaps_ms)
 
     @cached_property
-    def baseline(self) -> NDArray[np.bool_]:
+    def baseline(self) -> Bools:
         """The times of the baseline."""
         times = self.before_first_pulse(self.baseline_ms)
         if times.sum() < _MIN_BASELINE_MS * self.evoked.info["sfreq"] / 1000:
@@ -54,7 +54,7 @@ class Tep:
         data = 1e6 * self.evoked.data
         return np.asarray(data - data[:, self.baseline].mean(axis=1, keepdims=True))
 
-    def before_first_pulse(self, window_ms: tuple[float, float]) -> NDArray[np.bool_]:
+    def before_first_pulse(self, window_ms: tuple[float, float]) -> Bools:
         """The recorded times of a window that is counted from the first pulse."""
         return within(self.times_ms - self.first_pulse_ms, window_ms) & ~self.filled
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from tmsvault_analysis.arrays import Bools
 from tmsvault_analysis.figures import COLOURS, GREY, new_figure
 from tmsvault_analysis.tep.average import Tep
 from tmsvault_analysis.tep.peaks import within
@@ -65,7 +66,7 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def _shown(tep: Tep) -> np.typing.NDArray[np.bool_]:
+def _shown(tep: Tep) -> Bools:
     return within(tep.times_ms, (tep.first_pulse_ms - 100, 400))
 
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tep.average import Tep
 from tmsvault_analysis.tep.pcist import pcist
-from tmsvault_analysis.tep.peaks import Floats, find_peak, window_mean, within
+from tmsvault_analysis.tep.peaks import find_peak, window_mean, within
 from tmsvault_analysis.tep.time_frequency import PowerMap, power_map
 from tmsvault_schemas.parameters.tep import TepParameters
 
@@ -102,5 +103,5 @@ def _mean(values: Floats) -> float:
     return float(values.mean()) if values.size else np.nan
 
 
-def _too_short(tep: Tep, times: np.typing.NDArray[np.bool_]) -> bool:
+def _too_short(tep: Tep, times: Bools) -> bool:
     return bool(times.sum() < _MIN_WINDOW_MS * tep.evoked.info["sfreq"] / 1000)

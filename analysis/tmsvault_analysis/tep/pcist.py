@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from tmsvault_analysis.arrays import Floats
 
 _VARIANCE_SHARE, _MIN_SNR, _BASELINE_WEIGHT, _N_THRESHOLDS = 0.99, 1.1, 1.2, 100
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from tmsvault_analysis.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,6 @@ def window_mean(course: Floats, times_ms: Floats, window_ms: tuple[float, float]
     return float(values.mean()) if covered and values.size and np.isfinite(values).all() else None
 
 
-def within(times_ms: Floats, window_ms: tuple[float, float]) -> NDArray[np.bool_]:
+def within(times_ms: Floats, window_ms: tuple[float, float]) -> Bools:
     """The times of a window, with both its ends."""
     return (times_ms >= window_ms[0]) & (times_ms <= window_ms[1])

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import fftconvolve, find_peaks
 
-from tmsvault_analysis.tep.peaks import Floats
+from tmsvault_analysis.arrays import Bools, Floats
 
 _MIN_RATIO = 3.0
 
@@ -22,7 +21,7 @@ class PowerMap:
     baseline_uv2: Floats
     """The mean power of each frequency in the baseline."""
 
-    def natural_frequency_hz(self, window: NDArray[np.bool_]) -> float | None:
+    def natural_frequency_hz(self, window: Bools) -> float | None:
         """The highest peak of the power over a power law that is fitted to the baseline's.
 
         One average's baseline is too short to give each frequency a steady scale of its own.
@@ -41,7 +40,7 @@ def power_map(
     rate_hz: float,
     frequencies_hz: Floats,
     cycles: float,
-    baseline: NDArray[np.bool_],
+    baseline: Bools,
 ) -> PowerMap:
     """The power of an average, z-scored at each frequency on the baseline's times."""
     power = np.empty((len(frequencies_hz), len(course_uv)))

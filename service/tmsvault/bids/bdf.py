@@ -8,10 +8,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.signals.signal import Signal
+from tmsvault_analysis.arrays import Floats
 from tmsvault_schemas.facts import SampleLayout
 
 _DIGITAL_MAX = 2**23 - 1
@@ -97,7 +97,7 @@ def _channel_headers(labels: list[str], units: list[str], bounds: list[str], sam
     )
 
 
-def _records(steps: NDArray[np.float64], record_samples: int) -> bytes:
+def _records(steps: Floats, record_samples: int) -> bytes:
     padded = np.pad(steps, [(0, 0), (0, -steps.shape[1] % record_samples)], mode="edge")
     records = np.rint(padded).astype("<i4").reshape(len(steps), -1, record_samples)
     words = np.ascontiguousarray(records.transpose(1, 0, 2)).view(np.uint8).reshape(-1, 4)

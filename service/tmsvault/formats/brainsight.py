@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.tables.numbers import is_missing, vendor_number
 from tmsvault.formats.text import decode, head_text, read_bounded
+from tmsvault_analysis.arrays import Floats
 
 _SIGNATURE = re.compile(r"^# *(Created by: *Brainsight|Coordinate system:)", re.I | re.MULTILINE)
 _UNITS = re.compile(r"millimet.*milliseconds.*microvolts", re.IGNORECASE)
@@ -35,13 +35,13 @@ class Row:
         except FormatError:
             raise FormatError(f'Line {self.line}: its "{column}" is not a number.') from None
 
-    def numbers(self, *columns: str) -> NDArray[np.float64] | None:
+    def numbers(self, *columns: str) -> Floats | None:
         """None unless all are there."""
         values = [self.number(column) for column in columns]
         return None if None in values else np.array(values, dtype=np.float64)
 
     @property
-    def position_mm(self) -> NDArray[np.float64] | None:
+    def position_mm(self) -> Floats | None:
         """Its location."""
         return self.numbers("loc. x", "loc. y", "loc. z")
 

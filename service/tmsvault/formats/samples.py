@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_schemas.facts import SampleLayout
 
 DTYPES: dict[str, np.dtype[Any]] = {
@@ -15,9 +16,7 @@ DTYPES: dict[str, np.dtype[Any]] = {
 }
 
 
-def read_samples(
-    path: Path, layout: SampleLayout, n_samples: int, start: int, stop: int
-) -> NDArray[np.float64]:
+def read_samples(path: Path, layout: SampleLayout, n_samples: int, start: int, stop: int) -> Floats:
     """Channels × samples, scaled. Plain reads keep memory flat, which a memory map would not."""
     if not 0 <= start <= stop <= n_samples:
         raise IndexError(f"samples {start} to {stop} are not among the {n_samples} recorded")
@@ -25,7 +24,7 @@ def read_samples(
         stored = _bdf_samples(path, layout, start, stop)
     else:
         stored = _plain_samples(path, layout, n_samples, start, stop)
-    values: NDArray[np.float64] = stored * np.array(layout.scales)[:, None]
+    values: Floats = stored * np.array(layout.scales)[:, None]
     if layout.offsets:
         values += np.array(layout.offsets)[:, None]
     return values

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.accounts.access import Caller
 from tmsvault.db.recordings import Pulse, Recording
@@ -11,6 +10,7 @@ from tmsvault.errors import NotFound
 from tmsvault.formats.samples import read_samples
 from tmsvault.studies.sessions import open_session
 from tmsvault.vault import Vault
+from tmsvault_analysis.arrays import Floats
 from tmsvault_schemas.facts import SampleLayout
 
 _AROUND_PULSE_MS = (-100, 400)
@@ -47,8 +47,8 @@ class PulseRow:
 class Traces:
     """Curves over one time axis, in µV. NaN is what was not recorded."""
 
-    times_ms: NDArray[np.float64]
-    curves: dict[str, NDArray[np.float64]]
+    times_ms: Floats
+    curves: dict[str, Floats]
 
 
 def list_pulses(vault: Vault, caller: Caller, at: SessionAddress) -> list[PulseRow]:
@@ -78,7 +78,7 @@ def mep_sweeps(
 ) -> Traces:
     """One EMG channel around the first ``MAX_SWEEPS`` pulses of a condition."""
     axis = None
-    curves: dict[str, NDArray[np.float64]] = {}
+    curves: dict[str, Floats] = {}
     with vault.read() as db:
         session = open_session(db, caller, "read", at.study, at.participant, at.session)
         for pulse in session.current.pulses:
@@ -96,7 +96,7 @@ def mep_sweeps(
 
 def _around(
     vault: Vault, recording: Recording, pulse: Pulse, window_ms: tuple[int, int]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Floats, Floats]:
     """Unfiltered, less each channel's level before the pulse, and not across a join."""
     sample, per_ms = pulse.sample_in(recording), recording.sampling_rate_hz / 1000
     assert sample is not None

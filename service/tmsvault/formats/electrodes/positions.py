@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError, needs_option
 from tmsvault.formats.tables.coordinates import MM_PER_UNIT
 from tmsvault.formats.tables.table import column_key
+from tmsvault_analysis.arrays import Floats
 
 Point = tuple[float, float, float]
 NamedPoint = tuple[str, Point]
@@ -103,9 +103,7 @@ def _mm_per_unit(ear_to_ear: float, unit: str | None, notes: list[str]) -> float
     return MM_PER_UNIT[fitting[0]]
 
 
-def _head_frame(
-    nasion: NDArray[np.float64], lpa: NDArray[np.float64], rpa: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _head_frame(nasion: Floats, lpa: Floats, rpa: Floats) -> tuple[Floats, Floats]:
     right = (rpa - lpa) / np.linalg.norm(rpa - lpa)
     origin = lpa + right * ((nasion - lpa) @ right)
     if np.linalg.norm(nasion - origin) < 20:

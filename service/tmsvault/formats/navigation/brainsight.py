@@ -5,7 +5,6 @@ from pathlib import Path
 from tmsvault.formats.brainsight import Row, is_export, read_export
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.navigation.poses import (
-    Array,
     Pose,
     PoseList,
     PoseOptions,
@@ -13,6 +12,7 @@ from tmsvault.formats.navigation.poses import (
     coil_matrix,
     pose_matrix,
 )
+from tmsvault_analysis.arrays import Floats
 
 # m{a}n{b} is component b of the coil's axis a.
 _AXES = [f"m{axis}n{component}" for component in range(3) for axis in range(3)]
@@ -44,7 +44,7 @@ def read(path: Path, options: PoseOptions) -> PoseList:
     return PoseList("brainsight", export.space, poses, targets, notes)
 
 
-def _matrices(row: Row) -> tuple[Array | None, Array | None]:
+def _matrices(row: Row) -> tuple[Floats | None, Floats | None]:
     """In our axes, and in Brainsight's."""
     position, cells = row.position_mm, row.numbers(*_AXES)
     if position is None or cells is None:

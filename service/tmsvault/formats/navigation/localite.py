@@ -9,7 +9,6 @@ import numpy as np
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.markup import read_xml
 from tmsvault.formats.navigation.poses import (
-    Array,
     Pose,
     PoseList,
     PoseOptions,
@@ -18,6 +17,7 @@ from tmsvault.formats.navigation.poses import (
 )
 from tmsvault.formats.tables.numbers import vendor_number
 from tmsvault.formats.text import head_text
+from tmsvault_analysis.arrays import Floats
 
 _ROOT = re.compile(r"<(TriggerMarker|InstrumentMarker|EntryTarget)List\b")
 _TO_RAS = {"RAS": np.eye(3), "MNI": np.eye(3), "LPS": np.diag([-1.0, -1.0, 1.0])}
@@ -48,7 +48,7 @@ def _is_set(marker: Element) -> bool:
     return marker.get("set", "").strip().lower() == "true"
 
 
-def _pose(marker: Element, to_ras: Array) -> Pose:
+def _pose(marker: Element, to_ras: Floats) -> Pose:
     vendor = _matrix(marker)
     values = {value.get("key"): value.get("response") for value in marker.iter("Value")}
     time_ms = vendor_number(marker.get("recordingTime"))
@@ -64,7 +64,7 @@ def _pose(marker: Element, to_ras: Array) -> Pose:
     )
 
 
-def _target(marker: Element, number: int, to_ras: Array) -> Target:
+def _target(marker: Element, number: int, to_ras: Floats) -> Target:
     name = marker.get("description", "").strip() or f"Target {number}"
     point = _cells(marker.find("ColVec3D"), ["0", "1", "2"])
     if point is not None:
@@ -73,20 +73,20 @@ def _target(marker: Element, number: int, to_ras: Array) -> Target:
     return Target(name, matrix[:3, 3], matrix)
 
 
-def _in_our_axes(vendor: Array | None, to_ras: Array) -> Array:
+def _in_our_axes(vendor: Floats | None, to_ras: Floats) -> Floats:
     if vendor is None:
         raise FormatError("A marker that is set has no position.")
     axes = vendor[:3, [2, 1, 0]] * [1, -1, 1]
     return coil_matrix(to_ras @ axes, to_ras @ vendor[:3, 3], "a marker")
 
 
-def _matrix(marker: Element) -> Array | None:
+def _matrix(marker: Element) -> Floats | None:
     places = [f"{row}{column}" for row in range(4) for column in range(4)]
     cells = _cells(marker.find("Matrix4D"), places)
     return None if cells is None else cells.reshape(4, 4)
 
 
-def _cells(element: Element | None, places: list[str]) -> Array | None:
+def _cells(element: Element | None, places: list[str]) -> Floats | None:
     if element is None:
         return None
     cells = [vendor_number(element.get(f"data{place}")) for place in places]

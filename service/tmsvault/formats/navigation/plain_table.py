@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from tmsvault.formats.errors import FormatError, needs_option
-from tmsvault.formats.navigation.poses import Array, Pose, PoseList, PoseOptions, coil_matrix
+from tmsvault.formats.navigation.poses import Pose, PoseList, PoseOptions, coil_matrix
 from tmsvault.formats.tables.coordinates import COORDINATE_NAMES, MM_PER_UNIT, read_coordinates
 from tmsvault.formats.tables.table import Table, read_table
+from tmsvault_analysis.arrays import Floats
 
 # Component by component, for each of the coil's axes as SimNIBS defines them.
 _AXES = [f"{axis}dir_{component}" for component in "xyz" for axis in "xyz"]
@@ -57,7 +58,7 @@ def _optional(table: Table, name: str) -> list[float | None]:
     return table.numbers(column) if column else [None] * len(table.rows)
 
 
-def _positions_mm(table: Table, unit: str | None, notes: list[str]) -> Array:
+def _positions_mm(table: Table, unit: str | None, notes: list[str]) -> Floats:
     coordinates = read_coordinates(table, unit)
     if coordinates.unit:
         return coordinates.values * MM_PER_UNIT[coordinates.unit]
@@ -90,7 +91,7 @@ def _times_s(table: Table) -> list[float | None]:
     return [None] * len(table.rows)
 
 
-def _axes(table: Table) -> Array:
+def _axes(table: Table) -> Floats:
     if not any(table.find(name, f"element_{name}") for name in _AXES):
         return np.full((len(table.rows), 3, 3), np.nan)
     cells = [table.numbers(table.require(name, f"element_{name}")) for name in _AXES]

@@ -3,23 +3,21 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError
-
-Array = NDArray[np.float64]
+from tmsvault_analysis.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Pose:
     """The coil at one pulse."""
 
-    matrix: Array | None
+    matrix: Floats | None
     """4 × 4 in mm, with SimNIBS' coil axes (z into the head); None without an orientation."""
-    vendor_matrix: Array | None = None
+    vendor_matrix: Floats | None = None
     time_s: float | None = None
     percent_mso: float | None = None
-    position_mm: Array | None = None
+    position_mm: Floats | None = None
     """None if the coil was not tracked."""
     didt_a_per_us: float | None = None
     target: str | None = None
@@ -43,8 +41,8 @@ class Target:
     """A planned place: a coil pose if it has a matrix, otherwise a point."""
 
     name: str
-    position_mm: Array
-    matrix: Array | None = None
+    position_mm: Floats
+    matrix: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -64,14 +62,14 @@ class PoseList:
         return sum(pose.position_mm is not None for pose in self.poses)
 
 
-def pose_matrix(axes: Array, position_mm: Array) -> Array:
+def pose_matrix(axes: Floats, position_mm: Floats) -> Floats:
     """A 4 × 4 matrix from three axes, given as columns, and a position."""
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = axes, position_mm
     return matrix
 
 
-def coil_matrix(axes: Array, position_mm: Array, what: str) -> Array:
+def coil_matrix(axes: Floats, position_mm: Floats, what: str) -> Floats:
     """As ``pose_matrix``, for axes that must be a rotation.
 
     Warping to MNI space stretches and shears them; they are then squared about the normal.

@@ -9,7 +9,6 @@ import numpy as np
 from tmsvault.formats.documents import parse_document
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.navigation.poses import (
-    Array,
     Pose,
     PoseList,
     PoseOptions,
@@ -20,6 +19,7 @@ from tmsvault.formats.navigation.poses import (
 from tmsvault.formats.signals import ant
 from tmsvault.formats.tables.numbers import vendor_number
 from tmsvault.formats.text import decode, head_text, read_bounded
+from tmsvault_analysis.arrays import Floats
 
 _PAIR = re.compile(r"\b(Pos[XYZ]|Quat[WXYZ])=([-+]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?)")
 _MM_PER_UNIT = {"mm": 1.0, "m": 1000.0}
@@ -68,7 +68,7 @@ def _pose(text: str, time_s: float | None) -> Pose:
     return Pose(None, vendor, time_s, position_mm=1000 * position_m)
 
 
-def _rotation(quaternion: Array) -> Array:
+def _rotation(quaternion: Floats) -> Floats:
     from scipy.spatial.transform import Rotation
 
     return np.asarray(Rotation.from_quat(quaternion, scalar_first=True).as_matrix())

@@ -7,10 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from tmsvault.formats.errors import FormatError
+from tmsvault_analysis.arrays import Floats
 from tmsvault_schemas.facts import SampleLayout
 from tmsvault_schemas.vocabulary import ChannelType
 
@@ -23,7 +21,7 @@ _VOLTS_PER_PREFIX = {
 _VOLTAGE = re.compile(r"(.*?) ?v(?:olts?)?")
 _VALUES_PER_CHUNK = 1_000_000
 
-Samples = NDArray[np.float64]
+Samples = Floats
 
 
 def volts_per(unit: str) -> float | None:
@@ -91,7 +89,7 @@ class Signal:
     sampling_rate_hz: float
     channels: list[SignalChannel]
     n_samples: int
-    read: Callable[[int, int], NDArray[np.float64]]
+    read: Callable[[int, int], Floats]
     """Channels × samples, from a start to a stop, in each channel's unit."""
     markers: list[Marker] = field(default_factory=list)
     segment_starts: list[int] = field(default_factory=lambda: [0])
@@ -121,7 +119,7 @@ class Signal:
         """How often each marker occurs, the commonest first."""
         return dict(Counter(marker.name for marker in self.markers).most_common())
 
-    def chunks(self, multiple_of: int = 1) -> Iterator[NDArray[np.float64]]:
+    def chunks(self, multiple_of: int = 1) -> Iterator[Floats]:
         """The whole recording, a few megabytes at a time."""
         step = max(1, _VALUES_PER_CHUNK // (len(self.channels) * multiple_of)) * multiple_of
         for start in range(0, self.n_samples, step):

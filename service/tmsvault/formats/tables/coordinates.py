@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError, needs_option
 from tmsvault.formats.tables.table import Table
+from tmsvault_analysis.arrays import Floats
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _PREFIXES = ("", "pos", "position", "loc", "coil", "element_centre")
@@ -18,7 +18,7 @@ COORDINATE_NAMES = [f"{prefix}{axis}{unit}" for prefix, unit in _SPELLINGS for a
 class Coordinates:
     """Rows × 3, with NaN for an empty cell."""
 
-    values: NDArray[np.float64]
+    values: Floats
     unit: str | None
 
 

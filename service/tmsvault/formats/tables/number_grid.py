@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.tables.grid import read_grid
 from tmsvault.formats.tables.numbers import DecimalMark, is_missing, is_number, parse_number
 from tmsvault.formats.tables.table import decimal_mark_of, is_summary
+from tmsvault_analysis.arrays import Floats
 
 _ROWS_TO_JUDGE_BY = 200
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
@@ -21,7 +21,7 @@ _NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 class NumberGrid:
     """The numbers as they stand, and the names above them if there are any."""
 
-    values: NDArray[np.float64]
+    values: Floats
     names: list[str]
     notes: list[str]
 
@@ -55,9 +55,7 @@ def read_number_grid(path: Path, *, max_bytes: int) -> NumberGrid:
     return NumberGrid(values, [name for name in names if not is_summary(name)], notes)
 
 
-def _without_summaries(
-    rows: NDArray[np.float64], labels: list[str], notes: list[str]
-) -> NDArray[np.float64]:
+def _without_summaries(rows: Floats, labels: list[str], notes: list[str]) -> Floats:
     """An average beside the sweeps would otherwise count as one more pulse."""
     found = [index for index, label in enumerate(labels) if is_summary(label)]
     notes += [f'"{labels[index]}" is taken for a summary and skipped.' for index in found]
@@ -69,7 +67,7 @@ def _is_values(row: list[str], width: int) -> bool:
     return 2 * sum(map(is_number, cells)) >= max(width - 1, 1)
 
 
-def _values(cells: list[str], line: int, decimal: DecimalMark | None) -> NDArray[np.float64]:
+def _values(cells: list[str], line: int, decimal: DecimalMark | None) -> Floats:
     """NumPy reads a row of plain numbers many times faster than each can be checked."""
     if decimal == "." and not _NOT_PLAIN.search("".join(cells)):
         with contextlib.suppress(ValueError):

@@ -1,10 +1,11 @@
 """Whether an alignment of two lists of times is the only one that fits."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Times = NDArray[np.float64]
-Pairs = NDArray[np.intp]
+from tmsvault_analysis.arrays import Floats, Ints
+
+Times = Floats
+Pairs = Ints
 """A row per match: its index in the first list and in the second."""
 
 _LEAST_WIDTH_S = 0.006
@@ -57,5 +58,5 @@ def _is_worse(probes_s: Times, b: Times, shift_s: float, width_s: float) -> bool
     return bool(leads.mean() > max(_LEAST_Z * leads.std() / np.sqrt(len(leads)), 0.05))
 
 
-def _spread(items: NDArray[np.intp], most: int) -> NDArray[np.intp]:
+def _spread(items: Ints, most: int) -> Ints:
     return np.asarray(items[np.linspace(0, len(items) - 1, min(len(items), most)).astype(int)])

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from tmsvault.ingest.pulses.artifacts import Floats, above_noise
+from tmsvault.ingest.pulses.artifacts import above_noise
 from tmsvault.ingest.sources import Source
+from tmsvault_analysis.arrays import Floats
 
 _VALUES_PER_CHUNK = 1_000_000
 _MOST_CHANNELS = 9

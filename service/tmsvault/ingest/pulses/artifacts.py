@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.ingest.sources import Source
-
-Floats = NDArray[np.float64]
+from tmsvault_analysis.arrays import Floats, Ints
 
 _QUIET_MS = 30.0
 _LEAST_NOISE_V = 5e-8
@@ -69,7 +67,7 @@ def sight(source: Source, sample: int, isi_ms: float = 0.0) -> Sighting | None:
     return Sighting(onsets_ms, lags[busy].astype(float) * sample_ms, max(0.45, 1.1 * sample_ms))
 
 
-def _onsets(trace: Floats, busy: NDArray[np.intp], sample_ms: float) -> list[int]:
+def _onsets(trace: Floats, busy: Ints, sample_ms: float) -> list[int]:
     """The first busy sample, and each later one that leaps out of a lull."""
     lull = max(round(0.4 / sample_ms), 1)
     onsets = [int(busy[0])]

@@ -1,12 +1,11 @@
 """Notice an amplifier that is driven to the end of its range around a pulse."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tmsvault.ingest.findings import Findings
-from tmsvault.ingest.pulses.artifacts import Floats
 from tmsvault.ingest.pulses.deliveries import Delivery
 from tmsvault.ingest.sources import Source
+from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_schemas.vocabulary import PulseFlag
 
 _BEFORE_MS, _AFTER_MS = 10.0, 60.0
@@ -56,7 +55,7 @@ def _rails(source: Source) -> Floats:
     return np.full(len(source.signal.channels), np.inf)
 
 
-def _clipped(source: Source, window: Floats, rails: Floats) -> NDArray[np.bool_]:
+def _clipped(source: Source, window: Floats, rails: Floats) -> Bools:
     clipped = np.abs(window) >= rails
     plateau = max(source.samples_in(_PLATEAU_MS), _LEAST_PLATEAU)
     for extreme in (window.max(axis=1, keepdims=True), window.min(axis=1, keepdims=True)):

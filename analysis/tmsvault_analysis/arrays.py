@@ -1,4 +1,4 @@
-"""The array types of the statistics."""
+"""Names for the kinds of array."""
 
 import numpy as np
 from numpy.typing import NDArray
