@@ -10,3 +10,5 @@ Token = Annotated[str | None, Option(help="Your token. Or set TMSVAULT_TOKEN.", 
 AsJson = Annotated[bool, Option("--json", help="Print JSON alone.")]
 StudyName = Annotated[str, Option("--study", help="The study's name.")]
 DataFolder = Annotated[Path, Option("--data", envvar="TMSVAULT_DATA", help="The vault's folder.")]
+ParticipantId = Annotated[str, Option("--participant", help="The participant's id.")]
+SessionId = Annotated[str, Option("--session", help="The session's id.")]

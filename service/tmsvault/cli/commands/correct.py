@@ -8,7 +8,7 @@ import typer
 
 from tmsvault.cli.assignments import parse_value, split_assignments
 from tmsvault.cli.differences import print_changes
-from tmsvault.cli.options import AsJson, StudyName, Token, Url
+from tmsvault.cli.options import AsJson, ParticipantId, SessionId, StudyName, Token, Url
 from tmsvault.cli.output import print_json, print_table, progress_bar
 from tmsvault.cli.runs import COLUMNS, derivative_cells
 from tmsvault.client.client import Client
@@ -16,8 +16,6 @@ from tmsvault.errors import Invalid
 from tmsvault_schemas.corrections import CorrectionReport, ThresholdCause
 
 app = typer.Typer()
-ParticipantId = Annotated[str, typer.Option("--participant", help="The participant's id.")]
-SessionId = Annotated[str, typer.Option("--session", help="The session's id.")]
 _OUTCOMES = {
     "stored": "now has revision {}",
     "unchanged": "already says this, in revision {}",
