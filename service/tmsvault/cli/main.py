@@ -11,9 +11,12 @@ import typer
 
 from tmsvault.cli import commands
 from tmsvault.cli.output import print_json
+from tmsvault.cli.topics import ByTopic
 from tmsvault.errors import VaultError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=ByTopic, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for module in pkgutil.iter_modules(commands.__path__):
     app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
 

@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from tmsvault.errors import VaultError
+from tmsvault.errors import Invalid, VaultError
 from tmsvault_schemas.jobs import Failure
 from tmsvault_schemas.problems import ProblemDocument
 
@@ -32,7 +32,7 @@ class Connection:
     """A server's address, and a token for it."""
 
     def __init__(self, url: str, token: str) -> None:
-        self.url = url
+        self.url = _checked(url)
         self._http = httpx.Client(
             base_url=f"{url}/api/v1/",
             headers={b"Authorization": f"Bearer {token}".encode()},
@@ -84,6 +84,14 @@ class Connection:
     def close(self) -> None:
         """Close the sockets."""
         self._http.close()
+
+
+def _checked(url: str) -> str:
+    with suppress(httpx.InvalidURL):
+        parts = httpx.URL(url)
+        if parts.scheme in ("http", "https") and parts.host:
+            return url
+    raise Invalid(f'"{url}" is no server address. Write it as https://host or http://host:8000.')
 
 
 def _refusal(response: httpx.Response) -> VaultError:
