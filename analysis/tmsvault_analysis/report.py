@@ -26,8 +26,8 @@ class Report:
     methods: str = ""
     """What was done, with the parameters that were used and with citations."""
     warnings: list[str] = field(default_factory=list)
-    _columns: dict[str, Mapping[str, Column]] = field(default_factory=dict, repr=False)
-    _captions: dict[str, str] = field(default_factory=dict, repr=False)
+    _columns: dict[str, Mapping[str, Column]] = field(default_factory=dict, init=False, repr=False)
+    _captions: dict[str, str] = field(default_factory=dict, init=False, repr=False)
 
     def table(self, name: str, table: pd.DataFrame, columns: Mapping[str, Column]) -> None:
         """Add a table, with the meaning of each column."""
