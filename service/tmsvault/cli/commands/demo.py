@@ -1,4 +1,4 @@
-"""``tmsvault demo``."""
+"""``tmsvault demo`` and ``simulate``."""
 
 import tempfile
 from pathlib import Path
@@ -50,13 +50,15 @@ def demo(
 @app.command()
 def simulate(
     folder: Path,
-    people: Annotated[int, typer.Option(min=1, max=999, help="How many sessions.")] = 2,
+    participants: Annotated[
+        int, typer.Option(min=1, max=999, help="How many, with one session each.")
+    ] = 2,
 ) -> None:
     """Write simulated sessions as a lab would bring them, to try tmsvault on."""
     from tmsvault.demo.study import write_demo_session
 
-    if folder.exists() and any(folder.iterdir()):
+    if folder.is_file() or (folder.exists() and any(folder.iterdir())):
         raise Conflict(f"{folder} is not empty. Name a new folder.")
-    for number in range(1, people + 1):
+    for number in range(1, participants + 1):
         write_demo_session(folder / f"{number:02d}", number)
         print(f"Simulated {folder / f'{number:02d}'}")
