@@ -3,14 +3,17 @@
 import importlib
 import inspect
 from inspect import Parameter
+from typing import get_args
 
 import typer.main
 
 from tests.compatibility.openapi import fields_of
 from tmsvault.cli.main import app
+from tmsvault.cohorts.catalog import fields_of as fields_of_table
 from tmsvault.derivatives.catalog import list_analyses
 from tmsvault.settings import Settings
 from tmsvault_schemas.manifest import Manifest
+from tmsvault_schemas.queries import TableName
 
 REQUIRED = " is required"
 
@@ -25,6 +28,8 @@ def published_names():
     lines += _keys("manifest", Manifest.model_json_schema())
     for analysis in list_analyses():
         lines += _keys(f"analysis {analysis.name}", analysis.parameters)
+    for table in get_args(TableName):
+        lines += [f"query {table} {field}" for field in fields_of_table(table)]
     return sorted(set(lines))
 
 
