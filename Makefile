@@ -27,10 +27,11 @@ lint: .venv/installed-lint
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# Compiling every module of every library would take longer than installing them.
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+	$(BIN)/python -m pip install --quiet --no-compile -e .
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile -e ".[$*]"
 	touch $@

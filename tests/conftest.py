@@ -16,6 +16,8 @@ from tmsvault.accounts.tokens import authenticate
 # Two test processes and their servers share two cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# The template head is built once for all processes, and not in the account's own cache.
+os.environ["TMSVAULT_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "tmsvault")
 
 settings.register_profile(
     "seeded",
@@ -33,6 +35,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"server", "own_server", "vault", "world"} & set(item.fixturenames):
             item.add_marker("database")
+    # The long ones first, so that no process is left to finish one alone.
+    long_files = {item.path for item in items if item.get_closest_marker("long_analysis")}
+    items.sort(key=lambda item: item.path not in long_files)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -92,6 +92,7 @@ class ServerProcess(Process):
         folder.mkdir(parents=True, exist_ok=True)
         self.data, self.log = folder / "data", folder / "server.log"
         self.env = {k: v for k, v in os.environ.items() if not k.startswith("TMSVAULT_")}
+        self.env |= {k: v for k, v in os.environ.items() if k == "TMSVAULT_CACHE_DIR"}
         self.env |= {"TMSVAULT_CONFIG_DIR": str(folder / "config"), "PYTHONUTF8": "1"}
         self.env |= {"TMSVAULT_WARM_UP": "false", "TMSVAULT_SHUTDOWN_SECONDS": "0"}
         self.env |= {"TMSVAULT_ADMIN_TOKEN": TOKEN, **variables}
