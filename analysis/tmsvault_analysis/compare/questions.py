@@ -15,7 +15,7 @@ QUESTION_COLUMNS = {
     "effect": Column("The factor; or an interaction, tested on each person's change"),
     "at": Column("The levels of the other factors"),
     "levels": Column("What is compared. With two, t is of the second minus the first"),
-    "n_people": Column("People, with or without missing cells"),
+    "n_participants": Column("People, with or without missing cells"),
 }
 
 

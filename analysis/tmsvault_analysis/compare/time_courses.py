@@ -23,7 +23,7 @@ _TIME = {"time_ms": Column("Time after the pulse", "ms")}
 _COURSES = {
     **_SIGNAL,
     "cell": Column("The levels of the factors"),
-    "n_people": Column("People"),
+    "n_participants": Column("People"),
     **_TIME,
     "mean_uv": Column("Their mean", "uV"),
     "sem_uv": Column("Its standard error", "uV"),

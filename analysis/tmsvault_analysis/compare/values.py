@@ -23,7 +23,7 @@ _CELL = {"cell": Column("The levels of the factors"), "unit": Column("The unit o
 _PEOPLE = {"person": Column("The person"), **_CELL, "value": Column("Their value")}
 _DESCRIPTIVES = {
     **_CELL,
-    "n_people": Column("People with a value"),
+    "n_participants": Column("People with a value"),
     "mean": Column("Their mean"),
     "sd": Column("Their standard deviation"),
     "sem": Column("The standard error of the mean"),
@@ -105,7 +105,7 @@ def _people(cells: Cells) -> pd.DataFrame:
 def _descriptives(cells: Cells) -> pd.DataFrame:
     values = _people(cells).groupby(["cell", "unit"], sort=False, dropna=False).value
     return values.agg(
-        n_people="count", mean="mean", sd="std", sem="sem", median="median"
+        n_participants="count", mean="mean", sd="std", sem="sem", median="median"
     ).reset_index()
 
 

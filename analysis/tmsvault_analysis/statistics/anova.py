@@ -13,7 +13,7 @@ from tmsvault_analysis.tables import Column
 
 ANOVA_COLUMNS = {
     "effect": Column("A factor, or an interaction"),
-    "n_people": Column("People with a value in every cell, who alone are in this test"),
+    "n_participants": Column("People with a value in every cell, who alone are in this test"),
     "f": Column("F, from type III sums of squares"),
     "df_effect": Column("Its first degrees of freedom, uncorrected"),
     "df_error": Column("Its second degrees of freedom, uncorrected"),
@@ -46,9 +46,9 @@ def anova(table: pd.DataFrame, within: Sequence[str], between: Sequence[str] = (
     return pd.DataFrame(rows, columns=list(ANOVA_COLUMNS))
 
 
-def _too_few(n_people: int, between: Sequence[str]) -> str:
+def _too_few(n_participants: int, between: Sequence[str]) -> str:
     needed = "someone in every group and two in one" if between else "two"
-    return f"It needs {needed} with a value in every cell, and {n_people} have that."
+    return f"It needs {needed} with a value in every cell, and {n_participants} have that."
 
 
 def _complete_people(
@@ -76,7 +76,7 @@ def _test(term: Term, scores: Floats, design: Floats, own: Ints) -> dict[str, ob
     error = residuals.T @ residuals
     df_people, n_scores = len(design) - design.shape[1], scores.shape[1]
     df_effect, df_error = len(own) * n_scores, df_people * n_scores
-    row = {"effect": term_name(term), "n_people": len(design)}
+    row = {"effect": term_name(term), "n_participants": len(design)}
     row |= {"df_effect": df_effect, "df_error": df_error}
     if np.trace(error) <= 1e-20 * np.sum(scores**2):
         return row

@@ -21,7 +21,7 @@ from tmsvault_analysis.tables import Column
 FIXED_SCALE, RANDOM_SCALE = 0.5, 1.0
 INCLUSION_COLUMNS = {
     "effect": Column("A factor, or an interaction"),
-    "n_people": Column("People, with or without missing cells"),
+    "n_participants": Column("People, with or without missing cells"),
     "log10_bf_inclusion": Column("Log10 of the Bayes factor for the effect, across all models"),
     "log10_bf_matched": Column("The same, between models that differ only in this effect"),
 }
@@ -55,7 +55,7 @@ def model_bayes_factors(table: pd.DataFrame, factors: Sequence[str]) -> dict[Mod
 def inclusion_factors(table: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
     """Each effect's change from prior to posterior odds, with all models equally likely."""
     evidence = model_bayes_factors(table, factors)
-    n_people = table.dropna(subset="value").person.nunique()
+    n_participants = table.dropna(subset="value").person.nunique()
 
     def log10_ratio(holding: list[Model], lacking: list[Model]) -> float:
         sides = [[evidence[model] for model in side] for side in (holding, lacking)]
@@ -68,7 +68,7 @@ def inclusion_factors(table: pd.DataFrame, factors: Sequence[str]) -> pd.DataFra
         matched = [model for model in holding if model - {term} in evidence]
         across_all = log10_ratio(holding, [model for model in evidence if term not in model])
         across_matched = log10_ratio(matched, [model - {term} for model in matched])
-        rows.append((term_name(term), n_people, across_all, across_matched))
+        rows.append((term_name(term), n_participants, across_all, across_matched))
     return pd.DataFrame(rows, columns=list(INCLUSION_COLUMNS))
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp
 
-MEDIUM_SCALE = float(np.sqrt(0.5))
+# The default of prior_scale, so that analyses without that parameter give the same factors.
+MEDIUM_SCALE = 0.707
 # The integrand is smooth in log g and vanishes at both ends, so a plain sum is exact to 1e-10.
 _STEP = 0.05
 _LOG_G = np.arange(-15.0, 60.0, _STEP)

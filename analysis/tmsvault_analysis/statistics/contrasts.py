@@ -13,8 +13,8 @@ from tmsvault_analysis.tables import Column
 
 CONTRAST_COLUMNS = {
     "paired": Column("Whether the same people are on both sides"),
-    "n": Column("People on the first side"),
-    "n_other": Column("People on the second side"),
+    "n_first": Column("People on the first side"),
+    "n_second": Column("People on the second side"),
     "n_left_out": Column("Values not used: without a partner if paired, else a person's second"),
     "difference": Column("Mean of the first side minus the second"),
     "ci_low": Column("Lower end of its 95% confidence interval"),
@@ -32,8 +32,8 @@ class Contrast:
     """The columns of ``CONTRAST_COLUMNS``. What too few people cannot give is NaN."""
 
     paired: bool
-    n: int
-    n_other: int
+    n_first: int
+    n_second: int
     n_left_out: int
     difference: float = np.nan
     ci_low: float = np.nan
@@ -71,8 +71,8 @@ def _paired(differences: Floats, n_left_out: int, scale: float) -> Contrast:
     test = stats.ttest_1samp(differences, 0)
     return Contrast(
         paired=True,
-        n=n,
-        n_other=n,
+        n_first=n,
+        n_second=n,
         n_left_out=n_left_out,
         difference=mean,
         **_outcome(test),
@@ -91,8 +91,8 @@ def _independent(first: Floats, second: Floats, n_left_out: int, scale: float) -
     student_t = cohen_d * np.sqrt(n * m / (n + m))
     return Contrast(
         paired=False,
-        n=n,
-        n_other=m,
+        n_first=n,
+        n_second=m,
         n_left_out=n_left_out,
         difference=difference,
         **_outcome(stats.ttest_ind(first, second, equal_var=False)),

@@ -10,7 +10,7 @@ from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.tables import Column
 
 SKILLINGS_MACK_COLUMNS = {
-    "n_people": Column("People with two conditions or more"),
+    "n_participants": Column("People with two conditions or more"),
     "statistic": Column("The Skillings-Mack statistic, which is Friedman's if no cell is missing"),
     "df": Column("Its degrees of freedom"),
     "p": Column("Its p, from the chi-squared distribution"),
@@ -24,7 +24,7 @@ class SkillingsMack:
     statistic: Floats
     df: int
     p: Floats
-    n_people: int
+    n_participants: int
     """Those with two conditions or more."""
 
     def as_row(self) -> dict[str, float]:

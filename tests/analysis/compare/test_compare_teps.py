@@ -54,7 +54,7 @@ def test_someone_who_lacks_a_condition_or_a_channel_stays_in():
     report = compare_teps(
         people, {"a": m1(80), "b": m1(100), "c": m1(120)}, by=["intensity"], **QUICK
     )
-    assert set(report.tables["samples"].n_people) == {6}
+    assert set(report.tables["samples"].n_participants) == {6}
     assert report.tables["missing"].values.tolist() == [["", "p0", "intensity=100"]]
     assert warned(report, "leave out F6")
     assert min(values_of(report, "comparison_period_p", "region").values()) > 0.05

@@ -53,10 +53,11 @@ def test_missing_cells_are_listed_and_used_where_a_test_can(tmp_path):
         ["b", "condition=at100"],
     ]
     people = [
-        report.tables[name].n_people[0] for name in ("anova", "bayesian_anova", "skillings_mack")
+        report.tables[name].n_participants[0]
+        for name in ("anova", "bayesian_anova", "skillings_mack")
     ]
     assert people == [6, 8, 8]
-    assert list(report.tables["contrasts"].n) == [6, 7, 7]
+    assert list(report.tables["contrasts"].n_first) == [6, 7, 7]
     report.save(tmp_path)
 
 
@@ -106,7 +107,7 @@ def test_values_without_any_noise_get_no_p():
 
 def test_someone_without_a_group_is_left_out_by_name():
     report = compare_values(study(condition=["x"]).assign(group=[*"AAAABBB", None]))
-    assert report.tables["anova"].n_people[0] == 7 and warned(
+    assert report.tables["anova"].n_participants[0] == 7 and warned(
         report, "without a group are left out: of h"
     )
 

@@ -55,7 +55,7 @@ def test_unequal_groups_get_type_three_sums_of_squares(d):
 
 def test_someone_who_lacks_a_cell_is_counted_out(d):
     table = anova(d.drop(1), ["a", "b"])
-    assert set(table.n_people) == {11}
+    assert set(table.n_participants) == {11}
     assert list(table.f) == pytest.approx(list(anova(d[d.person > 0], ["a", "b"]).f))
 
 
@@ -109,4 +109,4 @@ def test_skillings_mack_is_durbin_on_balanced_incomplete_blocks():
     # Durbin: 12(t - 1) / (r·t·(k² - 1)) · Σ(R - r(k + 1)/2)², with rank sums 4, 7 and 7.
     found = skillings_mack(values)
     assert found.statistic == pytest.approx(12 * 2 / (4 * 3 * 3) * (4 + 1 + 1))
-    assert (found.df, found.n_people) == (2, 6)
+    assert (found.df, found.n_participants) == (2, 6)
