@@ -6,6 +6,7 @@ python benchmarks/shape_similarity.py speed | null | recovery
 import argparse
 import time
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, stats
@@ -20,6 +21,7 @@ from tmsvault_analysis.simulation.paired_pulse import (
     simulate_paired_pulse,
 )
 from tmsvault_analysis.simulation.person import Person
+from tmsvault_analysis.statistics.multiplicity import corrected
 
 N_INTERVALS = len(INTERVALS_MS)
 
@@ -45,7 +47,7 @@ def false_positive_counts(n_studies, n_people, n_channels, n_orders):
             "one person": permute(meps[:1], teps[:1, :1], orders).p[0],
             "any boundary of the sweep, corrected": sweep.p_family.min(),
             "any channel, corrected": channels.p_family.min(),
-            "any of five regions, corrected": stats.false_discovery_control(channels.p[:5]).min(),
+            "any of five regions, corrected": corrected(channels.p[:5], "fdr_bh").min(),
             "sweep, uncorrected (not offered as a test)": sweep.p.min(),
         }
         counts.update({name: int(p <= 0.05) for name, p in found.items()})
@@ -83,33 +85,42 @@ def _distance(scale, meps, teps):
     return np.abs(meps - scale * teps).sum()
 
 
+class Insensitive(Person):
+    """The same cortex and MEPs, and no response to the click and the tap."""
+
+    def sensory_peaks(self):
+        return replace(super().sensory_peaks(), sizes_uv=np.zeros(2))
+
+
 def recovery():
-    groups = {
-        "late negativity": [InhibitedPerson(seed) for seed in range(101, 121)],
-        "N100 and P180, like the sensory response": [Person(seed) for seed in range(101, 121)],
+    kinds = {
+        "late negativity": InhibitedPerson,
+        "N100 and P180, like the sensory response": Person,
+        "the same, with no sensory response": Insensitive,
     }
-    for title, people in groups.items():
+    for title, kind in kinds.items():
         ratios, teps, controls = {}, {}, {}
-        for person in people:
-            data, name = simulate_paired_pulse(person, channels=CAP_32), str(person.seed)
-            curve = analyse_mep(data.emg).tables["desc-paired_ratios"]
-            ratios[name] = dict(zip(curve.isi_ms, curve.ratio_percent, strict=True))
-            teps[name], controls[name] = data.tep, data.control
-        report = analyse_mep_tep(ratios, teps, controls=controls)
-        tests, sweep = report.tables["desc-regions_ssm"], report.tables["desc-sweep_ssm"]
+        for seed in range(101, 121):
+            data = simulate_paired_pulse(kind(seed), channels=CAP_32)
+            curve = analyse_mep(data.emg).tables["paired_pulse_ratios"]
+            ratios[seed] = dict(zip(curve.isi_ms, curve.ratio_percent, strict=True))
+            teps[seed], controls[seed] = data.tep, data.control
         print(f"\n{title}")
-        print(tests.query("region == 'local'")[["signal", "polarity", "p"]].to_string())
-        best = sweep.query("region == 'local' and best")
-        print(best[["signal", "reversed_until_ms", "next_interval_ms", "p_family"]].to_string())
-        print(report.tables["desc-control_tests"].to_string(), *report.warnings, sep="\n")
         for rule in ("singular-values", "variance"):
-            curves = analyse_mep_tep(ratios, teps, controls=controls, suppression=rule).tables[
-                "curves"
-            ]
-            sizes_uv = curves.groupby(["signal", "isi_ms"]).tep_uv.mean().groupby("signal").std()
-            print(
-                f"Suppression by {rule} leaves {sizes_uv.suppressed / sizes_uv.tep:.0%} of the TEP."
-            )
+            report = analyse_mep_tep(ratios, teps, controls=controls, sensory_rule=rule)
+            if rule == "singular-values":
+                _print_tests(report)
+            means_uv = report.tables["curves"].groupby(["signal", "isi_ms"]).tep_uv.mean()
+            left = means_uv["suppressed"].std() / means_uv["tep"].std()
+            print(f"Suppression by {rule} leaves {left:.0%} of the TEP.")
+
+
+def _print_tests(report):
+    tests, sweep = report.tables["ssm_by_region"], report.tables["ssm_sweep"]
+    print(tests.query("region == 'local'")[["signal", "polarity", "p"]].to_string())
+    best = sweep.query("region == 'local' and best")
+    print(best[["signal", "reversed_until_ms", "next_interval_ms", "p_family"]].to_string())
+    print(report.tables["against_control"].to_string(), *report.warnings, sep="\n")
 
 
 if __name__ == "__main__":

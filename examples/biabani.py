@@ -16,18 +16,18 @@ from tmsvault_analysis.simulation.paired_pulse import InhibitedPerson, simulate_
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the tables and figures go")
-    parser.add_argument("--people", type=int, default=20)
+    parser.add_argument("--participants", type=int, default=20)
     parser.add_argument("--pairs", type=int, default=20, help="paired pulses at each interval")
     parser.add_argument("--singles", type=int, default=100, help="pulses in each EEG average")
     options = parser.parse_args()
 
     ratios, teps, controls = {}, {}, {}
-    for number in range(1, options.people + 1):
+    for number in range(1, options.participants + 1):
         name = f"{number:02d}"
         person = InhibitedPerson(number)
         data = simulate_paired_pulse(person, n_pairs=options.pairs, n_singles=options.singles)
         meps = analyse_mep(data.emg, muscles={"FDI": ("FDI", "right")})
-        curve = meps.tables["desc-paired_ratios"]
+        curve = meps.tables["paired_pulse_ratios"]
         ratios[name] = dict(zip(curve.isi_ms, curve.ratio_percent, strict=True))
         teps[name], controls[name] = data.tep, data.control
         if number == 1:
@@ -36,15 +36,15 @@ def main() -> None:
     report = analyse_mep_tep(ratios, teps, controls=controls, hemisphere="left")
     report.save(options.folder / "mep-tep")
 
-    tests = report.tables["desc-regions_ssm"].query("region == 'local'")
-    sweep = report.tables["desc-sweep_ssm"].query("region == 'local' and best")
+    tests = report.tables["ssm_by_region"].query("region == 'local'")
+    sweep = report.tables["ssm_sweep"].query("region == 'local' and best")
     print("Simulated data. Shape similarity over the left M1:")
     print(tests[["signal", "polarity", "ssm", "p"]].round(3).to_string(index=False))
     print("\nThe best boundary for the reversal:")
     columns = ["signal", "reversed_until_ms", "next_interval_ms", "p_family"]
     print(sweep[columns].round(3).to_string(index=False))
     print("\nThe TEP against the control:")
-    print(report.tables["desc-control_tests"].iloc[:, 1:].round(3).to_string(index=False))
+    print(report.tables["against_control"].iloc[:, 1:].round(3).to_string(index=False))
     for warning in report.warnings:
         print(f"Warning: {warning}")
 

@@ -1,7 +1,6 @@
 from .cleaning.raw import CleanedEeg, preprocess
 from .compare.standalone import compare_teps, compare_values
 from .emg.epochs import analyse_mep
-from .emg.thresholds import analyse_threshold
 from .errors import AnalysisError
 from .mapping.standalone import analyse_mapping, analyse_motor_map
 from .mep_tep.evoked import analyse_mep_tep
@@ -11,6 +10,7 @@ from .report import Report
 from .rqs.standalone import analyse_group_rqs, analyse_rqs
 from .sources.standalone import analyse_sources
 from .tep.evoked import analyse_tep
+from .threshold.standalone import analyse_threshold
 
 __all__ = [
     "AnalysisError",

@@ -36,6 +36,10 @@ class Delivery(NamedTuple):
         """Such as "left M1"."""
         return " ".join(filter(None, (self.hemisphere, self.target))) or "unnamed site"
 
+    def with_any_coil(self) -> "Delivery":
+        """The same, without what depends on the coil."""
+        return self._replace(coil=None, waveform=None, current_direction=None)
+
 
 def delivery_of(facts: ConditionFacts) -> Delivery:
     """How a condition's test pulse is given."""
@@ -48,9 +52,7 @@ def conditioning_delivery(facts: ConditionFacts) -> Delivery:
         target=facts.conditioning_target or facts.target,
         hemisphere=facts.conditioning_hemisphere or facts.hemisphere,
     )
-    if facts.kind == "dual-coil":
-        return delivery._replace(coil=None, waveform=None, current_direction=None)
-    return delivery
+    return delivery.with_any_coil() if facts.kind == "dual-coil" else delivery
 
 
 def site_names(deliveries: Iterable[Delivery]) -> dict[Delivery, str]:
@@ -72,21 +74,25 @@ def describe_dose(dose: Dose) -> str:
     return "an unknown intensity" if dose.percent_mso is None else f"{dose.percent_mso:g} %MSO"
 
 
-def same_dose(dose: Dose, others: Mapping[K, Dose], *, same_day: bool = True) -> list[K]:
-    """The others that equal a dose: by stimulator output, but between days by % of threshold."""
-    gaps = {key: _gap(dose, other, same_day) for key, other in others.items()}
+def same_dose(dose: Dose, others: Mapping[K, Dose], *, by_output: bool = True) -> list[K]:
+    """The others that equal a dose.
+
+    Stimulator output compares only within a day, a coil and a hemisphere. Without ``by_output``,
+    the % of threshold decides wherever it is known.
+    """
+    gaps = {key: _gap(dose, other, by_output) for key, other in others.items()}
     least = min([*gaps.values(), 1.0])
     return [key for key, gap in gaps.items() if gap <= least + 1e-9]
 
 
-def _gap(first: Dose, second: Dose, same_day: bool) -> float:
+def _gap(first: Dose, second: Dose, by_output: bool) -> float:
     """The difference, in units of what rounding explains."""
     absolute = _difference(first.percent_mso, second.percent_mso, _ROUNDING_PERCENT_MSO)
     relative = None
     if first.threshold_kind == second.threshold_kind:
-        unit = _ROUNDING_PERCENT_MSO if same_day else ROUNDING_PERCENT_THRESHOLD
+        unit = _ROUNDING_PERCENT_MSO if by_output else ROUNDING_PERCENT_THRESHOLD
         relative = _difference(first.percent_threshold, second.percent_threshold, unit)
-    for gap in (absolute, relative) if same_day else (relative, absolute):
+    for gap in (absolute, relative) if by_output else (relative, absolute):
         if gap is not None:
             return gap
     return 0.0 if first == second else float("inf")
@@ -96,30 +102,20 @@ def _difference(first: float | None, second: float | None, unit: float) -> float
     return None if first is None or second is None else abs(first - second) / unit
 
 
-def unconditioned(session: SessionInput, pair: str, *, among: Iterable[str]) -> list[str]:
-    """The single-pulse conditions that equal a pair's test pulse."""
-    delivery = delivery_of(session.facts.conditions[pair])
-    doses = {
-        name: session.intensities.test[name]
-        for name, found in _singles(session, among).items()
-        if found == delivery
-    }
-    return same_dose(session.intensities.test[pair], doses)
-
-
 def conditioning_alone(
     session: SessionInput, pair: str, *, among: Iterable[str], of: SessionInput | None = None
 ) -> list[str]:
     """The single-pulse conditions, of this session or another, that equal a pair's first pulse."""
     other, facts = of or session, session.facts.conditions[pair]
     wanted = conditioning_delivery(facts)
-    compared = 4 if facts.kind == "dual-coil" else len(wanted)
+    has_own_coil = facts.kind == "dual-coil"
     doses = {
         name: other.intensities.test[name]
         for name, found in _singles(other, among).items()
-        if found[:compared] == wanted[:compared]
+        if (found.with_any_coil() if has_own_coil else found) == wanted
     }
-    return same_dose(session.intensities.conditioning[pair], doses, same_day=other is session)
+    same_scale = other is session and not has_own_coil
+    return same_dose(session.intensities.conditioning[pair], doses, by_output=same_scale)
 
 
 def _singles(session: SessionInput, among: Iterable[str]) -> dict[str, Delivery]:

@@ -23,7 +23,7 @@ def test_eeg_and_emg_of_different_sessions_are_paired(server, client, study, tmp
     p = measures[measures.name == "ssm_p"].set_index("qualifier").value
     assert p["polarity=reversed"] < 0.05 < p["polarity=recorded"]
     client.download(result.id, tmp_path / "result")
-    sources = next((tmp_path / "result").glob("*sources.tsv")).read_text("utf-8")
+    sources = next((tmp_path / "result").glob("*pairings.tsv")).read_text("utf-8")
     assert "\t01\temg\teeg\tsingle\t" in sources
     (derivative,) = (server.tree(study) / "derivatives").glob("mep*tep-v1")
     assert bids_errors(derivative) == []

@@ -17,18 +17,21 @@ from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.facts import Aspect
+from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
 from tmsvault_schemas.parameters.compare import CompareParameters
 
 
 def _prerequisites(parameters: CompareParameters) -> tuple[str, ...]:
-    return (parameters.source,) if parameters.source else ("preprocess", "mep")
+    return (
+        (ANALYSIS_OF_MEASURE[parameters.measure],) if parameters.measure else ("preprocess", "mep")
+    )
 
 
 def _reads(parameters: CompareParameters) -> tuple[Aspect, ...]:
     aspects: list[Aspect] = ["clinical"]
     if uses_design(parameters):
         aspects.append("intensities")
-    if not parameters.measure:
+    if not (parameters.measure or parameters.electrodes):
         aspects.append("poses")
     return tuple(aspects)
 
@@ -55,8 +58,7 @@ def _across(sessions: list[SessionInput], parameters: CompareParameters, output:
     if is_measure:
         if not parameters.measure:
             output.warn("No session has cleaned EEG, so mep_amplitude is compared. Set measure.")
-        analysis, measure = parameters.source or "mep", parameters.measure or "mep_amplitude"
-        rows = measure_rows(sessions, analysis, measure, output)
+        rows = measure_rows(sessions, parameters.measure or "mep_amplitude", output)
     if uses_design(parameters):
         rows = with_design(rows, sessions, output)
     rows = selected(rows, parameters)

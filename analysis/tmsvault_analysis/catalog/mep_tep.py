@@ -2,10 +2,10 @@
 
 from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.inputs import SessionInput
-from tmsvault_analysis.mep_tep.columns import SOURCE_COLUMNS
+from tmsvault_analysis.mep_tep.columns import PAIRING_COLUMNS
 from tmsvault_analysis.mep_tep.comparison import report_comparison
+from tmsvault_analysis.mep_tep.pairings import find_series
 from tmsvault_analysis.mep_tep.points import series_points
-from tmsvault_analysis.mep_tep.sources import find_series
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 
@@ -13,10 +13,10 @@ from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 def _across(sessions: list[SessionInput], parameters: MepTepParameters, output: Output) -> None:
     output.progress(0.0, "Pairing MEP curves with TEPs")
     points = series_points(sessions, parameters, output)
-    all_series, sources = find_series(sessions, points, parameters, output)
+    all_series, pairings = find_series(sessions, points, parameters, output)
     output.progress(0.2, "Testing their shapes")
     report_comparison(all_series, parameters, output)
-    output.table("sources", sources, SOURCE_COLUMNS)
+    output.table("pairings", pairings, PAIRING_COLUMNS)
 
 
 ANALYSIS = Analysis(

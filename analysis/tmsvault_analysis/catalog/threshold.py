@@ -4,12 +4,13 @@ import pandas as pd
 
 from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.emg.sweeps import Muscle, by_muscle
-from tmsvault_analysis.emg.thresholds import Series, report_thresholds, usable_trials
 from tmsvault_analysis.errors import NotApplicable
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_analysis.pairing import Delivery, delivery_of, site_names
 from tmsvault_analysis.tables import read_table
+from tmsvault_analysis.threshold.estimates import report_thresholds
+from tmsvault_analysis.threshold.series import Series, usable_trials
 from tmsvault_schemas.parameters.threshold import ThresholdParameters
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.gaps import Gap
+from tmsvault_analysis.common_channels import common_channels
 from tmsvault_analysis.electrodes import ShamRule, as_recorded, head_positions_mm, local_site
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
@@ -28,6 +29,17 @@ class Average:
     condition: str
     evoked: mne.Evoked
     gaps_ms: Sequence[Gap] = ()
+
+    def at(self, channels: Sequence[str], times_ms: Floats) -> Floats:
+        """Channels × times, in µV."""
+        names = self.evoked.ch_names
+        volts = self.evoked.data[[names.index(name) for name in as_recorded(channels, names)]]
+        values = 1e6 * on_milliseconds(volts, self.evoked.times, times_ms)
+        if not np.isfinite(values).all():
+            raise AnalysisError(
+                f'"{self.condition}" of {self.session.name} has missing values. Interpolate them.'
+            )
+        return values
 
 
 @dataclass(frozen=True)
@@ -49,28 +61,25 @@ def common_signals(rows: pd.DataFrame, parameters: CompareParameters, report: Re
     channels = _common_channels(rows.average, report)
     scalp, local = [], []
     for average in rows.average:
-        names = average.evoked.ch_names
-        values = 1e6 * on_milliseconds(average.evoked.data, average.evoked.times, times_ms)
-        scalp.append(values[[names.index(name) for name in as_recorded(channels, names)]].T)
-        if not np.isfinite(scalp[-1]).all():
-            raise AnalysisError(
-                f'"{average.condition}" of {average.session.name} has missing values.'
-            )
-        picks = [names.index(name) for name in _electrodes(average, parameters, report)]
-        local.append(values[picks].mean(axis=0) if picks else None)
+        scalp.append(average.at(channels, times_ms).T)
+        electrodes = _electrodes(average, parameters, report)
+        local.append(average.at(electrodes, times_ms).mean(axis=0) if electrodes else None)
+    _check_counts(rows, report)
+
+    def holding(values: Sequence[Floats | None]) -> pd.DataFrame:
+        return rows.assign(value=pd.Series(values, rows.index, dtype=object))
+
+    gmfp, info = [values.std(axis=1) for values in scalp], rows.average.iloc[0].evoked.info
+    return Signals(times_ms, channels, holding(local), holding(gmfp), holding(scalp), info)
+
+
+def _check_counts(rows: pd.DataFrame, report: Report) -> None:
     counts = rows.average.map(lambda average: average.evoked.nave).groupby(rows.condition).mean()
     if counts.max() > _UNEQUAL_COUNTS * counts.min():
         report.warn(
             f"Conditions average {counts.min():.0f} to {counts.max():.0f} trials. Fewer trials "
             "leave more noise, which alone raises the GMFP."
         )
-    gmfp = [values.std(axis=1) for values in scalp]
-    signals = {"local": local, "gmfp": gmfp, "scalp": scalp}
-    tables = {
-        name: rows.assign(value=pd.Series(x, rows.index, dtype=object))
-        for name, x in signals.items()
-    }
-    return Signals(times_ms, channels, info=rows.average.iloc[0].evoked.info, **tables)
 
 
 def _in_window(
@@ -94,15 +103,12 @@ def _in_window(
 
 
 def _common_channels(averages: pd.Series, report: Report) -> list[str]:
-    infos = [average.evoked.info for average in averages]
-    good = [[info["ch_names"][i] for i in mne.pick_types(info, eeg=True)] for info in infos]
-    folded = [{name.lower() for name in names} for names in good]
-    shared = set.intersection(*folded)
+    shared, others = common_channels(average.evoked.info for average in averages)
     if not shared:
         raise AnalysisError("The TEPs have no good EEG channel in common. Choose conditions.")
-    if others := sorted({name for names in good for name in names if name.lower() not in shared}):
+    if others:
         report.warn(f"The GMFP and clusters leave out {', '.join(others)}, which not everyone has.")
-    return [name for name in good[0] if name.lower() in shared]
+    return shared
 
 
 def _electrodes(average: Average, parameters: CompareParameters, report: Report) -> list[str]:

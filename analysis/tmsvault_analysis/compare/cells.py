@@ -13,9 +13,10 @@ from tmsvault_schemas.parameters.compare import CompareParameters
 from tmsvault_schemas.problems import choices_remedy
 
 STRATUM = {"stratum": Column("What these rows have in common, where values were compared apart")}
+PARTICIPANT = {"participant": Column("The participant, or the person that they are declared to be")}
 _OF_MEASURE = ("reference_condition", "muscle", "side", "region", "qualifier")
 _OF_OCCASION = ("timepoint", "intervention", "state")
-_TIME_WORDS = {"baseline": 0, "before": 1, "pre": 1, "during": 2}
+_TIME_WORDS = {"baseline": 0, "before": 1, "pre": 1, "during": 2, "post": 3, "after": 3}
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def split(table: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[str, pd
 
 def selected(rows: pd.DataFrame, parameters: CompareParameters) -> pd.DataFrame:
     """The observations that ``conditions`` and ``only`` ask for."""
-    wanted = [(column, [value]) for column, value in parameters.only.items()]
+    wanted: list[tuple[str, list[str]]] = list(parameters.only.items())
     if parameters.conditions:
         wanted.append(("condition", parameters.conditions))
     for column, values in wanted:
@@ -93,13 +94,28 @@ def arrange(
         raise AnalysisError(f"No value has all of {', '.join(factors)}. Set by to fewer factors.")
     rows = rows.sort_values(list(factors), key=_natural_order)
     strata = [column for column in _strata(rows, factors) if column not in pooled]
+    _warn_of_mixed_occasions(rows, [*factors, *strata], pooled, report)
     found = [_cells(name, own, factors, report) for name, own in split(rows, strata)]
     if len(found) > 1:
         report.warn(
             f"Each {' and '.join(strata)} is compared apart, with no correction for their number. "
-            "To choose one, set only; to average over them, set pool."
+            "To choose one, set only; to average over them, set average_over."
         )
     return found
+
+
+def _warn_of_mixed_occasions(
+    rows: pd.DataFrame, held: Sequence[str], pooled: Sequence[str], report: Report
+) -> None:
+    """The arms of a parallel trial differ in no one person, so they make no strata."""
+    for column in _OF_OCCASION:
+        if column not in rows or column in pooled:
+            continue
+        if any(own[column].nunique() > 1 for _, own in split(rows, held)):
+            report.warn(
+                f"Participants differ in {column} ({', '.join(sorted(set(rows[column].dropna())))})"
+                f", and are tested together. Add it to by, or choose with only.{column}."
+            )
 
 
 def _natural_order(labels: pd.Series) -> pd.Series:
@@ -121,7 +137,7 @@ def _strata(rows: pd.DataFrame, factors: Sequence[str]) -> list[str]:
 
     compared = [factor for factor in factors if factor in _OF_MEASURE]
     strata = [column for column in stimulation if differs(column, compared)]
-    strata += ["unit"] if differs("unit", []) else []
+    strata += [column for column in ("unit", "parameter_set") if differs(column, [])]
     # What only follows from the condition, as its interval does, tells no values apart.
     strata += [column for column in _OF_MEASURE if differs(column, ["condition", *compared])]
     return strata + [column for column in _OF_OCCASION if differs(column, ["person", *factors])]
@@ -152,7 +168,7 @@ def report_missing(strata: Sequence[Cells], what: str, report: Report) -> None:
         for cell, own in cells.at_each_level_of(cells.within):
             present = set(own.person[own.value.notna()])
             rows += [(cells.stratum, person, cell) for person in people if person not in present]
-    columns = {**STRATUM, "person": Column("The person"), "cell": Column(f"Where they lack {what}")}
+    columns = {**STRATUM, **PARTICIPANT, "cell": Column(f"Where they lack {what}")}
     report.table("missing", pd.DataFrame(rows, columns=list(columns)), columns)
     if rows:
         report.warn(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.compare.questions import Question
@@ -85,33 +86,34 @@ def add_clusters(
     size_in = (4.2, 1.4 + 0.095 * min(len(channels), 64))
     figure, panels = panel_grid(len(tests), size_in, columns=2, margin_in=0)
     for axes, found in zip(panels, tests, strict=True):
-        statistic, levels = found.test.statistic.T, found.question.levels
-        opacity = np.full(statistic.shape, 0.25)
-        for cluster in found.test.clusters:
-            opacity[cluster.mask.T] = 1 if cluster.p <= alpha else 0.25
-        is_t, most = len(levels) == 2, max(np.abs(statistic).max(), 1.0)
-        half_ms = (found.times_ms[1] - found.times_ms[0]) / 2
-        extent = (
-            found.times_ms[0] - half_ms,
-            found.times_ms[-1] + half_ms,
-            len(channels) - 0.5,
-            -0.5,
-        )
-        colours: dict[str, Any] = {
-            "cmap": "RdBu_r" if is_t else "Reds",
-            "vmin": -most if is_t else 0,
-            "vmax": most,
-        }
-        image = axes.imshow(
-            statistic, alpha=opacity, extent=extent, aspect="auto", interpolation="none", **colours
-        )
+        image = _draw_statistic(axes, found, alpha)
         step = 1 + (len(channels) - 1) // 64
         axes.set_yticks(range(0, len(channels), step), channels[::step], size=6)
         axes.set(xlabel="Time (ms)", ylabel="Channel, front to back")
         axes.set_title(_title(found.question), size=9)
-        label = f"t: ({levels[1]})\nminus ({levels[0]})" if is_t else "F"
+        levels = found.question.levels
+        label = f"t: ({levels[1]})\nminus ({levels[0]})" if len(levels) == 2 else "F"
         figure.colorbar(image, ax=axes, label=label, shrink=0.7)
     caption = (
         "The statistic at each channel and time. What is outside significant clusters is pale."
     )
     report.figure("cluster_maps", figure, caption)
+
+
+def _draw_statistic(axes: Axes, found: ScalpTest, alpha: float) -> AxesImage:
+    statistic, times_ms = found.test.statistic.T, found.times_ms
+    opacity = np.full(statistic.shape, 0.25)
+    for cluster in found.test.clusters:
+        opacity[cluster.mask.T] = 1 if cluster.p <= alpha else 0.25
+    is_t, most = len(found.question.levels) == 2, max(np.abs(statistic).max(), 1.0)
+    half_ms = (times_ms[1] - times_ms[0]) / 2
+    return axes.imshow(
+        statistic,
+        alpha=opacity,
+        extent=(times_ms[0] - half_ms, times_ms[-1] + half_ms, len(statistic) - 0.5, -0.5),
+        aspect="auto",
+        interpolation="none",
+        cmap="RdBu_r" if is_t else "Reds",
+        vmin=-most if is_t else 0,
+        vmax=most,
+    )

@@ -70,11 +70,13 @@ def _design(subject: str, strata: Sequence[Cells], parameters: CompareParameters
         for factor in cells.factors
     }
     how = f"compared by {' and '.join(factors)}" if factors else "described"
-    chosen = [f"{column} {value}" for column, value in parameters.only.items()]
+    chosen = [f"{column} {' or '.join(values)}" for column, values in parameters.only.items()]
     chosen += [f"conditions {', '.join(parameters.conditions)}"] if parameters.conditions else []
     scope = f", for {' and '.join(chosen)}" if chosen else ""
     pooled = (
-        f" Values were averaged over {' and '.join(parameters.pool)}." if parameters.pool else ""
+        f" Values were averaged over {' and '.join(parameters.average_over)}."
+        if parameters.average_over
+        else ""
     )
     return (
         f"{subject} {how}{scope}, with one value per person and cell (n = {len(people)}).{pooled}"

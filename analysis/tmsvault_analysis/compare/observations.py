@@ -8,6 +8,7 @@ from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.rqs.design import design_of
+from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
 from tmsvault_schemas.parameters.compare import CompareParameters
 from tmsvault_schemas.problems import choices_remedy
 
@@ -17,21 +18,14 @@ _CLINICAL = {"group", "diagnosis", "sex", "timepoint", "state", "intervention"}
 def session_columns(session: SessionInput) -> dict[str, str | None]:
     """Two participants who are declared to be one person are one."""
     facts, clinical = session.facts, session.facts.clinical
-    who = {"participant": facts.participant, "session": facts.session, "person": facts.participant}
-    if clinical is None:
-        return dict(who)
-    return (
-        who
-        | clinical.model_dump(include=_CLINICAL)
-        | {"person": clinical.person or facts.participant}
-    )
+    who: dict[str, str | None] = {"participant": facts.participant, "session": facts.session}
+    who["person"] = (clinical and clinical.person) or facts.participant
+    return who | (clinical.model_dump(include=_CLINICAL) if clinical else {})
 
 
-def measure_rows(
-    sessions: Sequence[SessionInput], analysis: str, measure: str, report: Report
-) -> pd.DataFrame:
+def measure_rows(sessions: Sequence[SessionInput], measure: str, report: Report) -> pd.DataFrame:
     """A row for each value of a measure."""
-    rows, names, lacking = [], set(), []
+    analysis, rows, names, lacking = ANALYSIS_OF_MEASURE[measure], [], set(), []
     for session in sessions:
         measures = session.results[analysis].measures if analysis in session.results else []
         names |= {row.name for row in measures}

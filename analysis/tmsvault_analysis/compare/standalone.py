@@ -14,52 +14,80 @@ from tmsvault_analysis.compare.time_courses import report_time_courses
 from tmsvault_analysis.compare.values import report_values
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import Descriptions, described_session, validated
+from tmsvault_analysis.rqs.source import Descriptions, described_session
 from tmsvault_schemas.parameters.compare import CompareParameters
+from tmsvault_schemas.problems import choices_remedy
 
 
 def compare_values(
-    table: pd.DataFrame, by: Sequence[str] | None = None, **parameters: Any
+    measures: pd.DataFrame, *, by: str | Sequence[str] | None = None, **parameters: Any
 ) -> Report:
     """ANOVAs, Bayes factors and contrasts of one measure.
 
-    ``table`` has the columns ``participant`` and ``value``, and one for each factor in ``by``. A
-    query's rows of one measure will do. The keywords are the parameters of ``compare``.
+    ``measures`` is what ``Client.query("measures")`` gives, or any table with the columns
+    ``participant`` and ``value``. ``by`` may name any of its columns, and ``measure`` any value of
+    its column ``name``. Other keywords are the parameters of ``compare``.
     """
-    by = [by] if isinstance(by, str) else by
-    if lacking := [name for name in ("participant", "value", *(by or [])) if name not in table]:
+    factors = [by] if isinstance(by, str) else list(by or [])
+    if lacking := [name for name in ("participant", "value", *factors) if name not in measures]:
         raise AnalysisError(f"The table has no column {', '.join(lacking)}. Add or rename it.")
-    rows = table.reset_index(drop=True).assign(
-        name=table.get("name", pd.Series("value", table.index)).to_numpy()
-    )
-    if rows["name"].nunique() != 1 or rows.participant.isna().any():
-        raise AnalysisError("Give rows of one measure, each of a participant.")
+    rows = _observations(_of_measure(measures, parameters.pop("measure", None)))
+    chosen, report = validated(CompareParameters, parameters), Report()
+    rows = selected(rows, chosen)
+    with figure_style():
+        report_values(rows, chosen_factors(rows, factors), chosen, report)
+    return report
+
+
+def _of_measure(measures: pd.DataFrame, measure: str | None) -> pd.DataFrame:
+    rows = measures.reset_index(drop=True)
+    if "name" not in rows:
+        rows = rows.assign(name=measure or "value")
+    names = sorted(set(map(str, rows["name"])))
+    if not names:
+        raise AnalysisError("The table has no rows. Widen the query.")
+    if measure is None and len(names) > 1:
+        raise AnalysisError(f"Set measure to one measure of these: {', '.join(names)}.")
+    if measure is not None and measure not in names:
+        raise AnalysisError(f'No row is of "{measure}". {choices_remedy(measure, names)}')
+    return rows if measure is None else rows[rows["name"] == measure]
+
+
+def _observations(rows: pd.DataFrame) -> pd.DataFrame:
+    """Labels as text, and a ``person``: participant 01 of two studies is not one."""
+    if rows.participant.isna().any():
+        raise AnalysisError("A row has no participant. Name them, or leave the row out.")
     values = pd.to_numeric(rows.value, errors="coerce").astype(float)
     if (rows.value.notna() & ~np.isfinite(values)).any():
         raise AnalysisError("A value is not a finite number. Mend it, or make it missing (NaN).")
     labels = rows.drop(columns="value").astype(object).map(str, na_action="ignore")
-    chosen, report = validated(CompareParameters, parameters), Report()
-    rows = selected(labels.assign(value=values, person=labels.participant), chosen)
-    with figure_style():
-        report_values(rows, chosen_factors(rows, by), chosen, report)
-    return report
+    who = labels.participant
+    if "study" in labels and labels.study.nunique(dropna=False) > 1:
+        who = labels.study.fillna("") + "/" + who
+    if "person" in labels:
+        who = who.where(labels.person.isna(), labels.person)
+    return labels.assign(value=values, person=who)
 
 
 def compare_teps(
-    people: Mapping[str, Mapping[str, mne.Evoked]],
+    participants: Mapping[str, Mapping[str, mne.Evoked]],
     descriptions: Descriptions | None = None,
+    *,
     groups: Mapping[str, str] | None = None,
     **parameters: Any,
 ) -> Report:
     """Sample-wise and cluster permutation tests of TEPs, between conditions and groups.
 
-    ``people`` holds each person's averages by condition, and ``groups`` each person's group. For
+    ``participants`` holds each one's averages by condition, and ``groups`` each one's group. For
     a local TEP, give ``electrodes``, or describe the conditions as for ``analyse_rqs``.
     The keywords are the parameters of ``compare``.
     """
     chosen, report, sessions, found = validated(CompareParameters, parameters), Report(), [], []
-    for person, averages in people.items():
+    if chosen.measure:
+        raise AnalysisError("compare_teps takes no measure. Give its table to compare_values.")
+    for person, averages in participants.items():
         session = described_session(
             person, averages, descriptions or {name: {} for name in averages}
         )
@@ -70,7 +98,7 @@ def compare_teps(
             for name, evoked in averages.items()
         ]
     if not found:
-        raise AnalysisError("There is no TEP in people. Give each person's averages by condition.")
+        raise AnalysisError("There is no TEP. Give each participant's averages by condition.")
     rows = pd.DataFrame(found)
     rows = selected(with_design(rows, sessions, report) if uses_design(chosen) else rows, chosen)
     with figure_style():

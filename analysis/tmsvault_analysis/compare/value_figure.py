@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import stats
 
 from tmsvault_analysis.compare.cells import Cells
 from tmsvault_analysis.panels import line_styles, panel_grid, shared_legend
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.statistics.intervals import mean_margin
 
 T = TypeVar("T")
 _MAX_PANELS = 24
@@ -54,16 +54,10 @@ def _draw(axes: Axes, cells: Cells, styles: dict[str, dict[str, str]]) -> None:
         wide, colour = wide.reindex(levels).astype(float), styles[label]["color"]
         x = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(series) - 0.5)
         axes.plot(x - 0.04, wide.to_numpy(), ".-", color=colour, alpha=0.3, lw=0.6, ms=4)
-        margin = wide.sem(axis=1) * stats.t.ppf(0.975, wide.count(axis=1) - 1)
-        style: dict[str, Any] = {
-            "ls": "",
-            "capsize": 3,
-            "label": readable(label) or None,
-            **styles[label],
-        }
-        axes.errorbar(x + 0.04, wide.mean(axis=1), margin.fillna(0), **style)
-    tilt: dict[str, Any] = (
-        {"rotation": 45, "ha": "right"} if sum(len(str(level)) for level in levels) > 24 else {}
-    )
+        style: dict[str, Any] = {"label": readable(label) or None, **styles[label]}
+        margins = np.nan_to_num(mean_margin(wide.T))
+        axes.errorbar(x + 0.04, wide.mean(axis=1), margins, ls="", capsize=3, **style)
+    is_crowded = sum(len(str(level)) for level in levels) > 24
+    tilt: dict[str, Any] = {"rotation": 45, "ha": "right"} if is_crowded else {}
     axes.set_xticks(range(len(levels)), levels, **tilt)
     axes.set(xlim=(-0.5, len(levels) - 0.5), xlabel=factor.capitalize() if cells.factors else "")

@@ -6,7 +6,14 @@ from itertools import combinations
 
 import pandas as pd
 
-from tmsvault_analysis.compare.cells import STRATUM, Cells, arrange, report_missing, split
+from tmsvault_analysis.compare.cells import (
+    PARTICIPANT,
+    STRATUM,
+    Cells,
+    arrange,
+    report_missing,
+    split,
+)
 from tmsvault_analysis.compare.methods import values_methods
 from tmsvault_analysis.compare.value_figure import add_values
 from tmsvault_analysis.errors import AnalysisError
@@ -20,7 +27,7 @@ from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.compare import CompareParameters
 
 _CELL = {"cell": Column("The levels of the factors"), "unit": Column("The unit of the values")}
-_PEOPLE = {"person": Column("The person"), **_CELL, "value": Column("Their value")}
+_PARTICIPANTS = {**PARTICIPANT, **_CELL, "value": Column("Their value")}
 _DESCRIPTIVES = {
     **_CELL,
     "n_participants": Column("People with a value"),
@@ -53,11 +60,11 @@ def report_values(
     rows: pd.DataFrame, factors: Sequence[str], parameters: CompareParameters, report: Report
 ) -> None:
     """Describe and test observations, which have a ``person``, a ``name`` and a ``value``."""
-    name, strata = rows["name"].iloc[0], arrange(rows, factors, parameters.pool, report)
+    name, strata = rows["name"].iloc[0], arrange(rows, factors, parameters.average_over, report)
     if rows.value.isna().all():
         raise AnalysisError(f"Every {name} is missing. See the warnings of the sessions' results.")
     report_missing(strata, "a value", report)
-    _add("people", _PEOPLE, _people, strata, report)
+    _add("participants", _PARTICIPANTS, _participants, strata, report)
     _add("descriptives", _DESCRIPTIVES, _descriptives, strata, report)
     tested = [cells for cells in strata if cells.factors]
     if not tested:
@@ -95,15 +102,14 @@ def _add(
         report.table(name, pd.concat(tables, ignore_index=True), STRATUM | columns)
 
 
-def _people(cells: Cells) -> pd.DataFrame:
+def _participants(cells: Cells) -> pd.DataFrame:
     parts = cells.at_each_level_of(cells.factors)
-    return pd.concat(
-        own[["person", "value"]].assign(cell=cell, unit=cells.unit) for cell, own in parts
-    )
+    table = pd.concat(own[["person", "value"]].assign(cell=cell) for cell, own in parts)
+    return table.assign(unit=cells.unit).rename(columns={"person": "participant"})
 
 
 def _descriptives(cells: Cells) -> pd.DataFrame:
-    values = _people(cells).groupby(["cell", "unit"], sort=False, dropna=False).value
+    values = _participants(cells).groupby(["cell", "unit"], sort=False, dropna=False).value
     return values.agg(
         n_participants="count", mean="mean", sd="std", sem="sem", median="median"
     ).reset_index()

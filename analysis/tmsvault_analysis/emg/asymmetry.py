@@ -34,7 +34,7 @@ def report_asymmetry(cells: list[Cell], report: Report) -> None:
             report.measure("mep_asymmetry", row["asymmetry"], "1", **of)
             report.measure("mep_latency_asymmetry", row["latency_difference_ms"], "ms", **of)
     if rows:
-        report.table("desc-hemispheres_asymmetry", pd.DataFrame(rows), _COLUMNS)
+        report.table("asymmetry", pd.DataFrame(rows), _COLUMNS)
     elif lefts and rights:
         report.warn(
             "There is no hemispheric asymmetry: no muscle responds to the same single pulse, at "
@@ -57,7 +57,7 @@ def _mirror(left: Cell, right: Cell) -> bool:
     return (
         (left.muscle.name, left.active) == (right.muscle.name, right.active)
         and left.delivery._replace(hemisphere="right") == right.delivery
-        and bool(same_dose(left.dose, {right: right.dose}, same_day=False))
+        and bool(same_dose(left.dose, {right: right.dose}, by_output=False))
         and (left.responds or right.responds)
     )
 

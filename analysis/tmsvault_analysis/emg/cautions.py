@@ -56,7 +56,7 @@ def _warn_of_condition(block: str, trials: pd.DataFrame, report: Report) -> None
             f"{trials.rejected.sum()} of {len(trials)} trials of {block} are rejected "
             f"({reason}). {_REMEDIES.get(reason, '')}".strip()
         )
-    unended = trials.silence_start_ms.notna() & trials.silence_end_ms.isna()
+    unended = trials.silence_start_ms.notna() & trials.silence_stop_ms.isna()
     if unended.any():
         report.warn(
             f"In {unended.sum()} trials of {block} the sweep ends before activity has returned "

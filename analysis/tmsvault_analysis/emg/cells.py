@@ -19,7 +19,7 @@ CELL_COLUMNS = {
     "muscle": Column("The muscle"),
     "side": Column("The side of the body"),
     "active": Column("Whether the muscle is taken as contracted"),
-    "percent_mso": Column("The test pulse's intensity", "% of maximal stimulator output"),
+    "percent_mso": Column("The test pulse's intensity", "%MSO"),
     "percent_threshold": Column("The same, against the threshold that it refers to", "%"),
 }
 _SUMMARY_COLUMNS = CELL_COLUMNS | {
@@ -81,11 +81,11 @@ class Cell:
     @property
     def of(self) -> dict[str, Any]:
         """What its measures are of."""
-        words = ["muscle=active"] if self.active else []
+        words = ["active=true"] if self.active else []
         if self.dose_varies:
             doses = self.dose.model_dump(exclude={"threshold_kind"}, exclude_none=True)
             words += [f"{name}={value:.10g}" for name, value in doses.items()]
-        named = {"condition": self.condition.name, "qualifier": ",".join(words) or None}
+        named = {"condition": self.condition.name, "qualifier": ";".join(words) or None}
         return named | {"muscle": self.muscle.name, "side": self.muscle.side}
 
     @property
@@ -123,7 +123,7 @@ def report_cells(cells: list[Cell], report: Report) -> None:
             n_pauses = int(cell.kept.silent_period_ms.count())
             length_ms = row["silent_period_ms"]
             report.measure("silent_period", length_ms, "ms", n_trials=n_pauses, **cell.of)
-    report.table("desc-conditions_summary", pd.DataFrame(rows), _SUMMARY_COLUMNS)
+    report.table("conditions", pd.DataFrame(rows), _SUMMARY_COLUMNS)
 
 
 def _summary(cell: Cell) -> dict[str, float]:

@@ -6,20 +6,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.emg.meps import report_meps
 from tmsvault_analysis.emg.sweeps import Channel, Muscle, Sweep
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
 from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.report import Report
 from tmsvault_schemas.facts import ConditionFacts, Dose, Intensities, SessionFacts
 from tmsvault_schemas.parameters.mep import MepParameters
+from tmsvault_schemas.problems import choices_remedy
 
 if TYPE_CHECKING:
     import mne
 
 _FACTS = ("target", "hemisphere", "isi_ms", "conditioning_target", "conditioning_hemisphere")
 _FACTS_OF_CONTROLS = ("sham", "control")
+_HEMISPHERES = ("left", "right", "midline")
 
 
 def analyse_mep(
@@ -40,7 +44,7 @@ def analyse_mep(
     ``muscles`` maps channels to their muscle and side, as ``{"RFDI": ("FDI", "right")}``; by
     default all channels of type EMG are used. Other keywords are the parameters of ``mep``.
     """
-    chosen, report = MepParameters(**parameters), Report()
+    chosen, report = validated(MepParameters, parameters), Report()
     volts = epochs.get_data(verbose="error")
     if not len(volts):
         raise AnalysisError("There are no epochs. See epochs.drop_log for why.")
@@ -75,7 +79,7 @@ def _muscles(
 
 
 def _channel(
-    epochs: "mne.BaseEpochs", values_uv: Any, muscle: Muscle, session: SessionInput
+    epochs: "mne.BaseEpochs", values_uv: Floats, muscle: Muscle, session: SessionInput
 ) -> Channel:
     rate_hz = float(epochs.info["sfreq"])
     zero, facts = round(-epochs.times[0] * rate_hz), session.facts
@@ -113,6 +117,10 @@ def _session(epochs: "mne.BaseEpochs") -> SessionInput:
 def _condition(name: str, row: dict[str, Any]) -> ConditionFacts:
     facts = {key: row[key] for key in (*_FACTS, *_FACTS_OF_CONTROLS) if row.get(key)}
     facts |= {key: str(facts[key]) for key in _FACTS_OF_CONTROLS if key in facts}
+    for key in ("hemisphere", "conditioning_hemisphere"):
+        if facts.get(key, "left") not in _HEMISPHERES:
+            remedy = choices_remedy(str(facts[key]), _HEMISPHERES)
+            raise AnalysisError(f'The {key} of "{name}" is "{facts[key]}". {remedy}')
     if "isi_ms" in facts:
         if not facts["isi_ms"] > 0:
             raise AnalysisError(f'isi_ms of "{name}" must be positive, or missing for one pulse.')

@@ -28,7 +28,6 @@ class Hum:
     """Without hum. One that had none is unchanged."""
     line_hz: float | None = None
     rms_uv: float = 0.0
-    n_removed: int = 0
 
 
 def remove_hum(sweeps: list[Sweep]) -> Hum:
@@ -53,7 +52,7 @@ def remove_hum(sweeps: list[Sweep]) -> Hum:
         for index, sweep in enumerate(sweeps)
     ]
     rms_uv = float(np.median([sizes_uv[index] for index in waves]))
-    return Hum(cleaned, _LINES_HZ[best], rms_uv, len(waves))
+    return Hum(cleaned, _LINES_HZ[best], rms_uv)
 
 
 def _can_fit(sweep: Sweep) -> bool:

@@ -33,7 +33,7 @@ def report_meps(
     if curves := fit_recruitment(cells, report):
         report_recruitment(curves, report)
         caption = "MEP amplitude against the intensity of single pulses, with the logistic fit."
-        report.figure("desc-recruitment_plot", plots.recruitment_figure(curves), caption)
+        report.figure("recruitment_curves", plots.recruitment_figure(curves), caption)
     report_asymmetry(cells, report)
     report.methods = mep_methods(table, parameters, report)
 
@@ -60,7 +60,7 @@ def _draw_trials(
     report: Report,
 ) -> None:
     report.figure(
-        "desc-trials_plot",
+        "sweeps",
         plots.trials_figure(table, trials, parameters),
         f"Left: up to {plots.MOST_SWEEPS} sweeps from all through the session, rejected ones in "
         "orange, with the window shaded. Right: every amplitude; the dotted line is the least "
@@ -68,7 +68,7 @@ def _draw_trials(
     )
     if len(silent := table[table.silence_start_ms.notna()]):
         report.figure(
-            "desc-silence_plot",
+            "silent_periods",
             plots.silent_period_figure(silent, trials),
             "Up to 15 sweeps of each contracted muscle, cut off at the next row. The orange bar "
             "runs from the MEP's end to the return of activity.",
@@ -80,10 +80,10 @@ def _report_pairs(
 ) -> None:
     ratios = paired_pulse_ratios(session, cells, parameters, report)
     if len(ratios):
-        report.table("desc-paired_ratios", ratios, RATIO_COLUMNS)
+        report.table("paired_pulse_ratios", ratios, RATIO_COLUMNS)
     if len(known := ratios.dropna(subset="ratio_percent")):
         report.figure(
-            "desc-paired_plot",
+            "interval_curves",
             plots.interval_figure(known),
             "The mean conditioned MEP as a percentage of the mean test MEP, with 95% intervals. "
             "A star marks a corrected p below 0.05 (Wilcoxon's rank-sum test over trials).",

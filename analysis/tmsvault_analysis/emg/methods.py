@@ -35,14 +35,14 @@ def mep_methods(table: pd.DataFrame, parameters: MepParameters, report: Report) 
             "Where the conditioning pulse evoked an MEP that reached into the window, the window "
             "opened 2 ms before the onset of single-pulse MEPs."
         )
-    if "desc-recruitment_fits" in report.tables:
+    if "recruitment" in report.tables:
         sentences.append(
             "Recruitment curves were logistic functions, fitted to single trials by reweighted "
             "least squares, with sandwich intervals."
         )
-    if "desc-hemispheres_asymmetry" in report.tables:
+    if "asymmetry" in report.tables:
         sentences.append("Asymmetry was (left - right) / (left + right hemisphere) in mean MEP.")
-    if "desc-paired_ratios" not in report.tables:
+    if "paired_pulse_ratios" not in report.tables:
         return " ".join(sentences)
     sentences.append(
         "Paired-pulse effects were the mean conditioned MEP as a percentage of the mean test MEP "

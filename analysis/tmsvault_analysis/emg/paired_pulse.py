@@ -10,8 +10,9 @@ from tmsvault_analysis.emg.cells import CELL_COLUMNS, Cell
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.pairing import conditioning_delivery, describe_dose, same_dose, site_names
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.statistics.multiplicity import corrected
 from tmsvault_analysis.tables import Column
-from tmsvault_schemas.facts import ConditionFacts, Dose
+from tmsvault_schemas.facts import ConditionFacts
 from tmsvault_schemas.parameters.mep import MepParameters
 
 RATIO_COLUMNS = CELL_COLUMNS | {
@@ -20,7 +21,7 @@ RATIO_COLUMNS = CELL_COLUMNS | {
     "protocol": Column("SICI, ICF, LICI or IHI, where sites, interval and intensity make it one"),
     "isi_ms": Column("From the conditioning pulse to the test pulse", "ms"),
     "n_trials": Column("Conditioned trials"),
-    "n_reference": Column("Test trials"),
+    "n_reference_trials": Column("Test trials"),
     "amplitude_uv": Column("The mean conditioned MEP", "uV"),
     "reference_uv": Column("The mean test MEP", "uV"),
     "ratio_percent": Column("The first over the second", "%"),
@@ -51,7 +52,7 @@ def paired_pulse_ratios(
     table = pd.DataFrame(rows, columns=list(RATIO_COLUMNS))
     tested = table.dropna(subset="p").groupby(["muscle", "side", "curve"], dropna=False)
     if tested.ngroups:
-        table["p_fdr"] = tested.p.transform(stats.false_discovery_control)
+        table["p_fdr"] = tested.p.transform(corrected, "fdr_bh")
     return table.sort_values(["muscle", "side", "curve", "isi_ms"], ignore_index=True)
 
 
@@ -89,7 +90,7 @@ def _compare(pair: Cell, reference: Cell, report: Report) -> dict[str, Any]:
     row = {
         "reference_condition": reference.condition.name,
         "n_trials": len(conditioned),
-        "n_reference": len(alone),
+        "n_reference_trials": len(alone),
         "amplitude_uv": conditioned.mean(),
         "reference_uv": alone.mean(),
         "ratio_percent": np.nan,
@@ -129,7 +130,7 @@ def _curve(session: SessionInput, cell: Cell, pairs: list[Cell]) -> str:
 
 def _percent_of_threshold(session: SessionInput, cell: Cell) -> float | None:
     """The conditioning pulse against a motor threshold of its hemisphere."""
-    dose: Dose = session.intensities.conditioning[cell.condition.name]
+    dose = session.intensities.conditioning[cell.condition.name]
     if dose.threshold_kind in ("rmt", "amt"):
         return dose.percent_threshold
     hemisphere = conditioning_delivery(cell.condition).hemisphere

@@ -92,7 +92,7 @@ def silent_period_figure(table: pd.DataFrame, trials: dict[Muscle, list[Trial]])
             times_ms, values_uv = _trace(sweeps[row.pulse], (-100, 400)).T
             heights = level + np.clip(values_uv / step_uv, -0.9, 0.9)
             axes.plot(times_ms, heights, color=COLOURS[0], linewidth=0.5)
-            silence_ms = [row.silence_start_ms, row.silence_end_ms]
+            silence_ms = [row.silence_start_ms, row.silence_stop_ms]
             axes.plot(silence_ms, [level, level], "|-", color=COLOURS[1], alpha=0.8)
         axes.set_yticks(range(len(rows)), labels=rows.pulse.tolist())
         axes.set(

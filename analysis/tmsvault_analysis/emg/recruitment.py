@@ -25,8 +25,8 @@ _COLUMNS = {
     "scale": Column("The scale of intensity that was fitted: %MSO or %rMT"),
     "parameter": Column("plateau, midpoint, or slope (at the midpoint)"),
     "value": Column("Its estimate"),
-    "low": Column("The lower end of its 95% interval"),
-    "high": Column("The upper end"),
+    "ci_low": Column("The lower end of its 95% interval"),
+    "ci_high": Column("The upper end"),
     "unit": Column("The unit of those three"),
     "n_trials": Column("Trials in the fit"),
     "n_intensities": Column("Distinct intensities"),
@@ -94,7 +94,7 @@ def report_recruitment(curves: list[Recruitment], report: Report) -> None:
                 f"The intensities at {curve.site} do not span the recruitment curve of "
                 f"{curve.muscle} from foot to plateau. Its fit is extrapolated: no measure."
             )
-        of = {"region": curve.site, "qualifier": "muscle=active" if curve.active else None}
+        of = {"region": curve.site, "qualifier": "active=true" if curve.active else None}
         of |= {"muscle": curve.muscle.name, "side": curve.muscle.side}
         for row in _rows(curve):
             rows.append(row)
@@ -104,7 +104,7 @@ def report_recruitment(curves: list[Recruitment], report: Report) -> None:
                 seen.add((name, *of.values()))
                 value = row["value"] if curve.covered else None
                 report.measure(name, value, row["unit"], n_trials=len(curve.trials), **of)
-    report.table("desc-recruitment_fits", pd.DataFrame(rows), _COLUMNS)
+    report.table("recruitment", pd.DataFrame(rows), _COLUMNS)
 
 
 def _rows(curve: Recruitment) -> list[dict[str, Any]]:
@@ -122,6 +122,6 @@ def _rows(curve: Recruitment) -> list[dict[str, Any]]:
     estimates = zip(PARAMETERS, units, curve.fit.values, curve.fit.margins, strict=True)
     rows = []
     for name, unit, value, margin in estimates:
-        interval = {"low": value - margin, "high": value + margin}
+        interval = {"ci_low": value - margin, "ci_high": value + margin}
         rows.append(shared | {"parameter": name, "unit": unit, "value": value} | interval)
     return rows

@@ -24,7 +24,7 @@ TRIAL_COLUMNS = {
     "condition": Column("Its condition"),
     "muscle": Column("The muscle"),
     "side": Column("The side of the body"),
-    "percent_mso": Column("The test pulse's intensity", "% of maximal stimulator output"),
+    "percent_mso": Column("The test pulse's intensity", "%MSO"),
     "percent_threshold": Column("The same, against the threshold that it refers to", "%"),
     "amplitude_uv": Column("Peak to peak in the window", "uV"),
     "present": Column("Whether there is a response, as against noise, hum or drift"),
@@ -38,7 +38,7 @@ TRIAL_COLUMNS = {
     "clipped": Column("Whether a peak is flat, as when the amplifier saturates"),
     "active": Column("Whether the muscle is taken as contracted in this condition"),
     "silence_start_ms": Column("When a contracted muscle falls silent: the MEP's end", "ms"),
-    "silence_end_ms": Column("When its activity returns", "ms"),
+    "silence_stop_ms": Column("When its activity returns", "ms"),
     "silent_period_ms": Column("To the return of activity, from silent_period_from", "ms"),
     "rejected": Column("Whether the trial is left out of the means"),
     "reason": Column("Why it is rejected"),
@@ -176,5 +176,5 @@ def _add_silences(block: _Block, rows: list[dict[str, Any]], parameters: MepPara
             continue
         start_ms, end_ms = silence_ms(trial.clean, parameters.window_ms, parameters.background_ms)
         origins_ms = {"pulse": 0.0, "mep-onset": onset_ms, "mep-end": start_ms}
-        row |= {"silence_start_ms": start_ms, "silence_end_ms": end_ms}
+        row |= {"silence_start_ms": start_ms, "silence_stop_ms": end_ms}
         row["silent_period_ms"] = end_ms - origins_ms[parameters.silent_period_from]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.sensory import sensory_filter
+from tmsvault_analysis.common_channels import common_channels
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mep_tep.regions import with_regions
 from tmsvault_analysis.mep_tep.series import (
@@ -23,42 +24,62 @@ from tmsvault_analysis.report import Report
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 
 _SHOWN_MS = (-50.0, 300.0)
+_ARTIFACT_UNTIL_MS = 15.0
 
 
 def assemble(series: Series, parameters: MepTepParameters, report: Report) -> list[Signal]:
     """The TEP, then as far as there are controls, the control and the suppressed TEP."""
-    first_ms = max(parameters.min_isi_ms, *(p.filled_until_ms for p in series.participants))
-    if any(parameters.min_isi_ms <= ms < first_ms for ms in ratio_table(series).columns):
-        report.warn(
-            f"{series.name}: intervals under {first_ms:g} ms are left out, as the cleaned EEG is "
-            "interpolated there."
-        )
-    ratios = _complete_ratios(series, first_ms, report)
+    first_ms = _first_data_ms(series, parameters, report)
+    ratios = _complete_ratios(series, max(first_ms, parameters.min_isi_ms), report)
     people = [person for person in series.participants if person.name in ratios.index]
     suppressed, removed = _suppressed(people, parameters, report)
     responses: dict[SignalName, dict[str, mne.Evoked]] = {
         "tep": {person.name: person.tep for person in people},
-        "control": {p.name: p.control for p in people if p.control is not None},
+        "control": _controls(series, people, report),
         "suppressed": suppressed,
     }
-    if lacking := [person.name for person in people if person.control is None]:
-        who = f"for {', '.join(lacking)}" if responses["control"] else "at all"
+    every = [evoked for own in responses.values() for evoked in own.values()]
+    channels = _shared_channels(series, every, report)
+    times_ms = _shared_times_ms(every, ratios.columns.max())
+    signals = [
+        Signal(
+            name=name,
+            participants=list(own),
+            intervals_ms=ratios.columns.to_numpy(float),
+            meps=ratios.loc[list(own)].to_numpy() - 100,
+            channels=channels,
+            times_ms=times_ms,
+            eeg_uv=np.array([_resampled(evoked, channels, times_ms) for evoked in own.values()]),
+            first_ms=first_ms,
+            removed=removed if name == "suppressed" else (),
+        )
+        for name, own in responses.items()
+        if own
+    ]
+    signals = [with_regions(signal, series, parameters, report) for signal in signals]
+    return [_with_tep_clusters(signal, signals[0]) for signal in signals]
+
+
+def _first_data_ms(series: Series, parameters: MepTepParameters, report: Report) -> float:
+    """Where slopes and clusters may start. Leaving out short intervals does not move it later."""
+    filled_ms = max(person.filled_until_ms for person in series.participants)
+    if any(parameters.min_isi_ms <= ms < filled_ms for ms in ratio_table(series).columns):
+        report.warn(
+            f"{series.name}: intervals under {filled_ms:g} ms are left out, as the cleaned EEG is "
+            "interpolated there."
+        )
+    return max(filled_ms, min(parameters.min_isi_ms, _ARTIFACT_UNTIL_MS))
+
+
+def _controls(series: Series, people: list[Participant], report: Report) -> dict[str, mne.Evoked]:
+    controls = {person.name: person.control for person in people if person.control is not None}
+    if lacking := [person.name for person in people if person.name not in controls]:
+        who = f"for {', '.join(lacking)}" if controls else "at all"
         report.warn(
             f"{series.name}: there is no sensory control {who}, which the control test and "
             "sensory suppression need. Declare a condition with control or sham."
         )
-    every = [evoked for own in responses.values() for evoked in own.values()]
-    channels = _shared_channels(series, every, report)
-    times_ms = _shared_times_ms(every, ratios.columns.max())
-    signals: list[Signal] = []
-    for name, own in responses.items():
-        if own:
-            eeg_uv = np.array([_resampled(evoked, channels, times_ms) for evoked in own.values()])
-            curves = (ratios.columns.to_numpy(float), ratios.loc[list(own)].to_numpy() - 100)
-            signal = Signal(name, list(own), *curves, channels, times_ms, eeg_uv, first_ms)
-            signal = replace(signal, removed=removed if name == "suppressed" else ())
-            signals.append(with_regions(signal, series, parameters, report))
-    return [_with_tep_clusters(signal, signals[0]) for signal in signals]
+    return controls
 
 
 def _with_tep_clusters(signal: Signal, tep: Signal) -> Signal:
@@ -103,16 +124,17 @@ def _suppressed(
     """Each person's TEP without their control's topographies, and how many those are."""
     suppressed: dict[str, mne.Evoked] = {}
     removed: list[int] = []
-    if parameters.suppression == "none":
+    if not parameters.suppress_sensory:
         return suppressed, removed
     for person in people:
         if person.control is None:
             continue
-        control, good = person.control.copy(), _good(person.tep) & _good(person.control)
+        control = person.control.copy()
+        good, _ = common_channels([control.info, person.tep.info])
         control.info["bads"] = [name for name in control.ch_names if name not in good]
         try:
             found = sensory_filter(
-                control, rule=parameters.suppression, share=parameters.suppression_share
+                control, rule=parameters.sensory_rule, share=parameters.sensory_share
             )
         except AnalysisError as error:
             report.warn(f"Participant {person.name} has no sensory suppression. {error}")
@@ -122,20 +144,14 @@ def _suppressed(
     return suppressed, removed
 
 
-def _good(evoked: mne.Evoked) -> set[str]:
-    return {evoked.ch_names[index] for index in mne.pick_types(evoked.info, eeg=True)}
-
-
 def _shared_channels(series: Series, responses: list[mne.Evoked], report: Report) -> list[str]:
-    """Spelled as in the first response."""
-    each = [{name.casefold() for name in _good(evoked)} for evoked in responses]
-    shared = set.intersection(*each)
+    shared, others = common_channels(evoked.info for evoked in responses)
     if not shared:
         raise TooLittle(f"{series.name}: the participants have no good EEG channel in common.")
-    if others := sorted(set.union(*each) - shared):
-        names = ", ".join(others).upper()
+    if others:
+        names = ", ".join(others)
         report.warn(f"{series.name}: not everyone has the channels {names}, which are left out.")
-    return [name for name in responses[0].ch_names if name.casefold() in shared]
+    return shared
 
 
 def _shared_times_ms(responses: list[mne.Evoked], last_interval_ms: float) -> Floats:

@@ -6,7 +6,7 @@ _SERIES = {"series": Column("The kind of pair, and the muscle")}
 _SIGNAL = _SERIES | {"signal": Column("tep, control, or suppressed (the TEP without sensory part)")}
 _POLARITY = {"polarity": Column("The EEG as recorded, or reversed up to reverse_until_ms")}
 _ISI = {"isi_ms": Column("The interval, and the latency in the EEG", "ms")}
-_N = {"n": Column("Participants")}
+_N = {"n_participants": Column("Participants")}
 _SSM = {"ssm": Column("The shape similarity metric, summed over people; less is more alike", "%")}
 _P = {"p": Column("Its p among orders of the intervals, uncorrected")}
 _FDR = {"p_fdr": Column("Corrected over the intervals (Benjamini-Hochberg)")}
@@ -20,12 +20,13 @@ TABLES = {
         "tep_uv": Column("The local region's EEG, as recorded", "uV"),
         "slope_uv_per_ms": Column("Its mean slope before the interval", "uV/ms"),
     },
-    "desc-intervals_tests": {
+    "intervals": {
         **_SERIES,
         **_ISI,
         **_N,
         "mep_change_percent": Column("The mean of 100 x conditioned / test MEP - 100", "%"),
-        "margin_percent": Column("Half its 95% interval", "%"),
+        "mep_change_low_percent": Column("The lower end of its 95% interval", "%"),
+        "mep_change_high_percent": Column("The upper end", "%"),
         "p": Column("Wilcoxon's signed-rank test against no change"),
         **_FDR,
     },
@@ -38,7 +39,7 @@ TABLES = {
         "p": Column("Its two-sided p"),
         **_FDR,
     },
-    "desc-regions_ssm": {
+    "ssm_by_region": {
         **_SIGNAL,
         "region": Column("The local region, a named one, or a cluster"),
         "electrodes": Column("Its electrodes"),
@@ -50,7 +51,7 @@ TABLES = {
         "p_polarities": Column("Corrected over the two polarities (Benjamini-Hochberg)"),
         "p_regions": Column("Corrected over the named regions, or the clusters (likewise)"),
     },
-    "desc-participants_ssm": {
+    "ssm_by_participant": {
         **_SIGNAL,
         "participant": Column("The participant"),
         **_POLARITY,
@@ -58,15 +59,15 @@ TABLES = {
         "scale": Column("The best factor on the EEG; 0 means that none fits", "%/uV"),
         **_P,
     },
-    "desc-channels_ssm": {
+    "ssm_by_channel": {
         **_SIGNAL,
         "channel": Column("The electrode"),
         **_POLARITY,
         **_SSM,
         **_P,
-        "p_family": Column("Corrected over the channels, by the least standardised SSM"),
+        "p_family": Column("Corrected over the electrodes, by the least standardised SSM"),
     },
-    "desc-sweep_ssm": {
+    "ssm_sweep": {
         **_SIGNAL,
         "region": Column("The local region, or the cluster that holds most of it"),
         "reversed_until_ms": Column("The last interval that is reversed; 0 for none", "ms"),
@@ -76,7 +77,7 @@ TABLES = {
         "p_family": Column("Corrected over the boundaries, by the least standardised SSM"),
         "best": Column("Whether this boundary has the least SSM"),
     },
-    "desc-control_tests": {
+    "against_control": {
         **_SERIES,
         **_POLARITY,
         **_N,
@@ -86,7 +87,7 @@ TABLES = {
         "p": Column("Wilcoxon's one-sided signed-rank test of that"),
     },
 }
-SOURCE_COLUMNS = {
+PAIRING_COLUMNS = {
     **_SERIES,
     "participant": Column("The participant"),
     "mep_sessions": Column("The sessions of their paired pulses"),

@@ -12,7 +12,7 @@ from tmsvault_analysis.mep_tep.methods import mep_tep_methods
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import SIGNAL_TITLES, Series, Signal, TooLittle
 from tmsvault_analysis.mep_tep.shape_similarity import interval_orders
-from tmsvault_analysis.mep_tep.shape_tests import run_shape_tests
+from tmsvault_analysis.mep_tep.shape_tests import ShapeTests, run_shape_tests
 from tmsvault_analysis.report import Report
 from tmsvault_schemas.parameters.mep_tep import MepTepParameters
 
@@ -40,10 +40,10 @@ def report_comparison(
         if parts := [findings.tables[name] for findings in found if name in findings.tables]:
             report.table(name, pd.concat(parts, ignore_index=True)[list(columns)], columns)
     report.figure(
-        "desc-intervals_plot",
-        plots.intervals_figure(report.tables["desc-intervals_tests"]),
+        "interval_curves",
+        plots.intervals_figure(report.tables["intervals"], parameters.alpha),
         "The change of the conditioned MEP at each interval: the mean of people with its 95% "
-        "interval. A star marks a corrected p below 0.05 (Wilcoxon's signed-rank test).",
+        f"interval. A star marks a corrected p ≤ {parameters.alpha:g} (signed-rank test).",
     )
     for number, findings in enumerate(found, 1):
         report_measures(findings, report)
@@ -63,13 +63,17 @@ def _test(series: Series, parameters: MepTepParameters, report: Report) -> Findi
     if signals[-1].name == "suppressed":
         _check_suppression(series, signals[0], signals[-1], report)
     results = [run_shape_tests(signal, orders, parameters.reverse_until_ms) for signal in signals]
-    for result in results:
-        if result.signal.name == "control" and min(p.p[0] for p in result.local.values()) < 0.025:
-            report.warn(
-                f"{series.name}: the sensory control resembles the MEP curves too, so a match of "
-                "the TEP may not be cortical. See the control tests and the suppressed TEP."
-            )
+    for control in (result for result in results if result.signal.name == "control"):
+        _check_control(series, control, parameters.alpha, report)
     return Findings(series, results, parameters)
+
+
+def _check_control(series: Series, control: ShapeTests, alpha: float, report: Report) -> None:
+    if control.regions.p_polarities[control.regions.region == LOCAL].min() <= alpha:
+        report.warn(
+            f"{series.name}: the sensory control resembles the MEP curves too, so a match of "
+            "the TEP may not be cortical. See against_control and the suppressed TEP."
+        )
 
 
 def _check_suppression(series: Series, tep: Signal, suppressed: Signal, report: Report) -> None:
@@ -80,12 +84,12 @@ def _check_suppression(series: Series, tep: Signal, suppressed: Signal, report: 
         report.warn(
             f"{series.name}: sensory suppression removes up to {max(suppressed.removed)} "
             f"topographies and leaves {100 * after / before:.0f}% of the local TEP. Try "
-            "suppression=variance, or a lower suppression_share."
+            "sensory_rule=variance, or a lower sensory_share."
         )
 
 
 def _draw_times(stem: str, findings: Findings, report: Report) -> None:
-    name, results = findings.series.name, findings.results
+    name, results, alpha = findings.series.name, findings.results, findings.parameters.alpha
     report.figure(
         f"{stem}_shapes",
         plots.shapes_figure(results, findings.parameters.reverse_until_ms),
@@ -94,9 +98,9 @@ def _draw_times(stem: str, findings: Findings, report: Report) -> None:
     )
     report.figure(
         f"{stem}_sweep",
-        plots.sweep_figure(results),
+        plots.sweep_figure(results, alpha),
         f"{name}. The SSM's p as ever more of the EEG is reversed, for the local region and the "
-        "cluster that holds most of it. The dotted line is 0.05.",
+        f"cluster that holds most of it. The dotted line is {alpha:g}.",
     )
     curves, tests = (
         findings.tables[key].query("signal == 'tep'") for key in ("curves", "correlations")
@@ -104,14 +108,14 @@ def _draw_times(stem: str, findings: Findings, report: Report) -> None:
     if tests.rho.notna().any():
         report.figure(
             f"{stem}_correlations",
-            plots.correlation_figure(curves, tests),
+            plots.correlation_figure(curves, tests, alpha),
             f"{name}. Each person's MEP change against their local TEP's amplitude (above) and "
-            "slope (below), with Spearman's ρ. A star marks a corrected p below 0.05.",
+            f"slope (below), with Spearman's ρ. A star marks a corrected p ≤ {alpha:g}.",
         )
 
 
 def _draw_scalp(stem: str, findings: Findings, report: Report) -> None:
-    name, results = findings.series.name, findings.results
+    name, results, alpha = findings.series.name, findings.results, findings.parameters.alpha
     info = next(
         person.tep.info
         for person in findings.series.participants
@@ -122,8 +126,8 @@ def _draw_scalp(stem: str, findings: Findings, report: Report) -> None:
         return
     report.figure(
         f"{stem}_channels",
-        scalp_plots.channels_figure(results, layout),
-        f"{name}. The SSM's p at each electrode, nose up. An orange ring marks one below 0.05 "
+        scalp_plots.channels_figure(results, layout, alpha),
+        f"{name}. The SSM's p at each electrode, nose up. An orange ring marks p ≤ {alpha:g} "
         "after correction over the electrodes.",
     )
     for result in (result for result in results if result.signal.name != "control"):

@@ -1,7 +1,5 @@
 """Tests at each interval: whether MEPs change, and whether they go with the EEG across people."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -9,37 +7,38 @@ from scipy import stats
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import Signal
+from tmsvault_analysis.statistics.correlation import spearman
+from tmsvault_analysis.statistics.intervals import mean_margin
 from tmsvault_analysis.statistics.multiplicity import corrected
 
 LEAST_PEOPLE = 4
-_MOST_FOR_EXACT = 7
 
 
 def with_fdr(table: pd.DataFrame, by: list[str], name: str = "p_fdr") -> pd.DataFrame:
     """Add Benjamini and Hochberg's correction of ``p`` within groups. A missing p is no test."""
-    if not by:
-        return table.assign(**{name: corrected(table.p, "fdr_bh")})
     return table.assign(**{name: table.groupby(by).p.transform(corrected, "fdr_bh")})
+
+
+def signed_rank_p(differences: pd.Series, alternative: str = "two-sided") -> float:
+    """Wilcoxon's test against zero; NaN for one participant, or for no difference in any."""
+    if len(differences) < 2 or not differences.any():
+        return np.nan
+    return float(stats.wilcoxon(differences, alternative=alternative).pvalue)
 
 
 def interval_tests(ratios: pd.DataFrame) -> pd.DataFrame:
     """The group's interval curve from people × intervals, with Wilcoxon's signed-rank tests."""
-    rows = []
-    for isi_ms, column in ratios.items():
-        change = column.dropna() - 100
-        row = {"isi_ms": isi_ms, "n": len(change), "mep_change_percent": change.mean(), "p": np.nan}
-        row["margin_percent"] = margin(change.to_numpy())
-        if len(change) > 1 and change.any():
-            row["p"] = stats.wilcoxon(change).pvalue
-        rows.append(row)
-    return with_fdr(pd.DataFrame(rows), [])
-
-
-def margin(values: Floats) -> Floats:
-    """Half the 95% interval of the mean over the first axis."""
-    if len(values) < 2:
-        return np.full(values.shape[1:], np.nan)[()]
-    return np.asarray(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))[()]
+    changes = ratios - 100
+    means, margins = changes.mean(), mean_margin(changes)
+    columns = {
+        "n_participants": changes.count(),
+        "mep_change_percent": means,
+        "mep_change_low_percent": means - margins,
+        "mep_change_high_percent": means + margins,
+        "p": [signed_rank_p(change.dropna()) for _, change in changes.items()],
+    }
+    table = pd.DataFrame(columns).rename_axis("isi_ms").reset_index()
+    return table.assign(p_fdr=corrected(table.p, "fdr_bh"))
 
 
 def local_features(signal: Signal, slope_ms: float) -> dict[str, Floats]:
@@ -58,22 +57,10 @@ def local_features(signal: Signal, slope_ms: float) -> dict[str, Floats]:
 
 def correlations(signal: Signal, slope_ms: float) -> pd.DataFrame:
     """Spearman's ρ across people, for each feature and interval."""
-    rows = []
+    rows, n_people = [], len(signal.participants)
     for feature, values in local_features(signal, slope_ms).items():
         for isi_ms, meps, eeg in zip(signal.intervals_ms, signal.meps.T, values.T, strict=True):
             if np.isfinite(eeg).all():
-                rho, p = spearman(meps, eeg)
+                rho, p = spearman(meps, eeg) if n_people >= LEAST_PEOPLE else (np.nan, np.nan)
                 rows.append({"feature": feature, "isi_ms": isi_ms, "rho": rho, "p": p})
-    return with_fdr(pd.DataFrame(rows), ["feature"]).assign(n=len(signal.participants))
-
-
-def spearman(first: Floats, second: Floats) -> tuple[float, float]:
-    """ρ and its two-sided p, which is exact for the few people where the t formula is not."""
-    if len(first) < LEAST_PEOPLE or not (np.ptp(first) and np.ptp(second)):
-        return np.nan, np.nan
-    rho, p = stats.spearmanr(first, second)
-    if len(first) <= _MOST_FOR_EXACT:
-        x, y = (stats.zscore(stats.rankdata(values)) for values in (first, second))
-        null = np.array(list(itertools.permutations(x))) @ y / len(y)
-        p = np.mean(np.abs(null) >= abs(rho) - 1e-9)
-    return float(rho), float(p)
+    return with_fdr(pd.DataFrame(rows), ["feature"]).assign(n_participants=n_people)

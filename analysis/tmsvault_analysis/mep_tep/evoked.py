@@ -8,6 +8,7 @@ import mne
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.mep_tep.comparison import report_comparison
 from tmsvault_analysis.mep_tep.series import Participant, Series
 from tmsvault_analysis.report import Report
@@ -29,9 +30,9 @@ def analyse_mep_tep(
     pulse alone; ``controls`` that to a sensory control. ``hemisphere`` is that of the test pulse.
     Other keywords are the parameters of ``mep-tep``.
     """
-    chosen, report = MepTepParameters(**parameters), Report()
-    if chosen.muscle or chosen.control:
-        raise AnalysisError("muscle and control choose among stored data. Pass the data instead.")
+    chosen, report = validated(MepTepParameters, parameters), Report()
+    if chosen.muscle or chosen.sensory_control:
+        raise AnalysisError("muscle and sensory_control choose among stored data. Pass the data.")
     people = []
     for name in dict.fromkeys([*ratios_percent, *teps]):
         given = ratios_percent.get(name, {}).items()

@@ -27,19 +27,19 @@ class Findings:
         """By the names in ``columns.TABLES``."""
         each = [self._tables_of(result) for result in self.results]
         tables = {name: pd.concat(own[name] for own in each) for name in each[0]}
-        tables["desc-intervals_tests"] = interval_tests(ratio_table(self.series))
+        tables["intervals"] = interval_tests(ratio_table(self.series))
         for control in (result for result in self.results if result.signal.name == "control"):
-            tables["desc-control_tests"] = against_control(self.results[0], control)
+            tables["against_control"] = against_control(self.results[0], control)
         return {name: table.assign(series=self.series.name) for name, table in tables.items()}
 
     def _tables_of(self, result: ShapeTests) -> dict[str, pd.DataFrame]:
         tables = {
             "curves": _curves(result.signal, self.parameters.slope_ms),
             "correlations": correlations(result.signal, self.parameters.slope_ms),
-            "desc-regions_ssm": result.regions,
-            "desc-participants_ssm": result.participants,
-            "desc-channels_ssm": result.channels,
-            "desc-sweep_ssm": result.sweep,
+            "ssm_by_region": result.regions,
+            "ssm_by_participant": result.participants,
+            "ssm_by_channel": result.channels,
+            "ssm_sweep": result.sweep,
         }
         return {name: table.assign(signal=result.signal.name) for name, table in tables.items()}
 
@@ -73,7 +73,8 @@ def report_measures(findings: Findings, report: Report) -> None:
             measure(f"ssm_p{suffix}", row.p, "1", f"polarity={row.polarity}")
         (best,) = result.sweep[result.sweep.best & (result.sweep.region == LOCAL)].itertuples()
         # Some boundary is always the best, but it means nothing unless it fits.
-        measure(f"reversal{suffix}", best.reversed_until_ms if best.p_family < 0.05 else None, "ms")
-        measure(f"reversal_p{suffix}", best.p_family, "1")
+        fits = best.p_family <= findings.parameters.alpha
+        measure(f"ssm_reversal{suffix}", best.reversed_until_ms if fits else None, "ms")
+        measure(f"ssm_reversal_p{suffix}", best.p_family, "1")
     for row in findings.tables["correlations"].query("signal == 'tep'").itertuples():
         measure(f"mep_tep_{row.feature}_rho", row.rho, "1", f"isi_ms={row.isi_ms:g}")

@@ -41,7 +41,7 @@ def mep_tep_methods(all_findings: list[Findings], parameters: MepTepParameters) 
     if removed := [k for f in all_findings for result in f.results for k in result.signal.removed]:
         sentences.append(
             "It was also repeated after SSP-SIR had removed from each TEP the topographies that "
-            f"made up {100 * parameters.suppression_share:g}% of {_RULES[parameters.suppression]} "
+            f"made up {100 * parameters.sensory_share:g}% of {_RULES[parameters.sensory_rule]} "
             f"of that person's control ({min(removed)} to {max(removed)} of them)."
         )
     return f"{' '.join(sentences)}\n\n{BIABANI}"

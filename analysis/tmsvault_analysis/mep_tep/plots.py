@@ -7,27 +7,27 @@ from matplotlib.figure import Figure
 
 from tmsvault_analysis.emg.panels import panels, set_title
 from tmsvault_analysis.figures import COLOURS, GREY, new_figure
-from tmsvault_analysis.mep_tep.correlations import margin
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import SIGNAL_TITLES, Signal
 from tmsvault_analysis.mep_tep.shape_similarity import Permuted, reverse_early
 from tmsvault_analysis.mep_tep.shape_tests import POLARITIES, ShapeTests
+from tmsvault_analysis.statistics.intervals import mean_margin
 
-ALPHA = 0.05
 _MEP_LABEL = "MEP change (%)"
 
 
-def intervals_figure(tests: pd.DataFrame) -> Figure:
+def intervals_figure(tests: pd.DataFrame, alpha: float) -> Figure:
     """Each series' group curve."""
     groups = list(tests.groupby("series", sort=False))
     figure, all_axes = panels(len(groups), size_in=(3.8, 2.9))
     for axes, (name, rows) in zip(all_axes, groups, strict=True):
-        change, margins = rows.mep_change_percent, rows.margin_percent.astype(float)
+        change, margins = (
+            rows.mep_change_percent,
+            rows.mep_change_high_percent - rows.mep_change_percent,
+        )
         axes.errorbar(rows.isi_ms, change, margins, marker="o", markersize=4, capsize=2)
-        for row in rows[rows.p_fdr < ALPHA].itertuples():
-            axes.annotate(
-                "*", (row.isi_ms, row.mep_change_percent + row.margin_percent), ha="center"
-            )
+        for row in rows[rows.p_fdr <= alpha].itertuples():
+            axes.annotate("*", (row.isi_ms, row.mep_change_high_percent), ha="center")
         axes.axhline(0, color=GREY, linestyle=":", linewidth=0.8)
         axes.margins(0.08)
         axes.set(xlabel="Interval (ms)", ylabel=_MEP_LABEL)
@@ -56,14 +56,14 @@ def draw_overlay(axes: Axes, signal: Signal, electrodes: list[str], until_ms: fl
         course = np.where(times_ms < 0, course, reverse_early(course, times_ms, until_ms))
         axes.axvline(until_ms, color=GREY, linestyle="--", linewidth=0.8)
     mean = np.where((times_ms >= 0) & (times_ms < signal.first_ms), np.nan, course.mean(axis=0))
-    spread = np.nan_to_num(margin(course))
+    spread = np.nan_to_num(mean_margin(course))
     axes.plot(times_ms, mean, color=COLOURS[0], linewidth=1.2)
     axes.fill_between(times_ms, mean - spread, mean + spread, color=COLOURS[0], alpha=0.2, lw=0)
     axes.axhline(0, color=GREY, linestyle=":", linewidth=0.8)
     axes.set_xlabel("Latency, or interval (ms)")
     axes.set_ylabel("EEG (µV)", color=COLOURS[0])
     twin = axes.twinx()
-    change, margins = signal.meps.mean(axis=0), np.nan_to_num(margin(signal.meps))
+    change, margins = signal.meps.mean(axis=0), np.nan_to_num(mean_margin(signal.meps))
     twin.errorbar(
         signal.intervals_ms, change, margins, fmt="o", color=COLOURS[1], ms=3.5, capsize=2
     )
@@ -82,7 +82,7 @@ def _draw_null(axes: Axes, permuted: Permuted) -> None:
     set_title(axes, f"p = {permuted.p[0]:.2g}")
 
 
-def sweep_figure(results: list[ShapeTests]) -> Figure:
+def sweep_figure(results: list[ShapeTests], alpha: float) -> Figure:
     """p against the last interval that is reversed, before and after correction."""
     figure, all_axes = panels(2, size_in=(4.2, 3.5))
     titles = {"p": "Uncorrected", "p_family": "Corrected for the sweep"}
@@ -95,9 +95,9 @@ def sweep_figure(results: list[ShapeTests]) -> Figure:
                     np.arange(len(rows)), rows[column], style, color=colour, ms=4, label=label
                 )
         axes.set_xticks(range(len(rows)), labels=[f"{ms:g}" for ms in rows.reversed_until_ms])
-        axes.axhline(ALPHA, color=GREY, linestyle=":", linewidth=0.8)
+        axes.axhline(alpha, color=GREY, linestyle=":", linewidth=0.8)
         least = min(result.sweep.p.min() for result in results)
-        axes.set(yscale="log", ylim=(min(least, 0.01) / 1.5, 1.3), ylabel="p")
+        axes.set(yscale="log", ylim=(min(least, alpha, 0.01) / 1.5, 1.3), ylabel="p")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set_xlabel("Last interval that is reversed (ms)")
         set_title(axes, title)
@@ -106,7 +106,7 @@ def sweep_figure(results: list[ShapeTests]) -> Figure:
     return figure
 
 
-def correlation_figure(curves: pd.DataFrame, tests: pd.DataFrame) -> Figure:
+def correlation_figure(curves: pd.DataFrame, tests: pd.DataFrame, alpha: float) -> Figure:
     """People's MEPs against the amplitude (above) and slope (below) of their TEP."""
     intervals_ms = sorted(tests.isi_ms.unique())
     figure = new_figure(0.6 + 1.55 * len(intervals_ms), 4.2)
@@ -122,7 +122,8 @@ def correlation_figure(curves: pd.DataFrame, tests: pd.DataFrame) -> Figure:
             axes.plot(points[column], points.mep_change_percent, "o", markersize=3)
             axes.set_xlabel(label)
             axes.locator_params(axis="x", nbins=3)
-            set_title(axes, f"{isi_ms:g} ms, ρ = {test.rho:.2f}{'*' if test.p_fdr < ALPHA else ''}")
+            star = "*" if test.p_fdr <= alpha else ""
+            set_title(axes, f"{isi_ms:g} ms, ρ = {test.rho:.2f}{star}")
         for axes, _ in used[:1]:
             axes.set_ylabel(_MEP_LABEL)
             axes.tick_params(labelleft=True)

@@ -48,7 +48,7 @@ def _session_points(
 ) -> list[dict[str, Any]]:
     if "mep" not in session.results:
         return []
-    path = session.results["mep"].folder / "desc-paired_ratios.tsv"
+    path = session.results["mep"].folder / "paired_pulse_ratios.tsv"
     pairs = [name for name, facts in session.facts.conditions.items() if facts.isi_ms is not None]
     rows = []
     for muscle, ratios in by_muscle(read_table(path)) if path.exists() else []:

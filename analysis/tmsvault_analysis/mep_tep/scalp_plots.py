@@ -11,7 +11,7 @@ from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import head_positions_mm
 from tmsvault_analysis.emg.panels import set_title
 from tmsvault_analysis.figures import COLOURS, GREY, new_figure
-from tmsvault_analysis.mep_tep.plots import ALPHA, draw_overlay
+from tmsvault_analysis.mep_tep.plots import draw_overlay
 from tmsvault_analysis.mep_tep.series import SIGNAL_TITLES
 from tmsvault_analysis.mep_tep.shape_tests import POLARITIES, ShapeTests
 
@@ -30,7 +30,7 @@ def scalp_layout(info: mne.Info, channels: list[str]) -> Layout:
     return {name: 0.9 * point / reach for name, point in flat.items()}
 
 
-def channels_figure(results: list[ShapeTests], layout: Layout) -> Figure:
+def channels_figure(results: list[ShapeTests], layout: Layout, alpha: float) -> Figure:
     """Each electrode's p, for each polarity (rows) and signal (columns)."""
     figure = new_figure(1.0 + 2.7 * len(results), 5.6)
     grid = figure.subplots(2, len(results), squeeze=False)
@@ -39,7 +39,7 @@ def channels_figure(results: list[ShapeTests], layout: Layout) -> Figure:
         for axes, polarity in zip(column, POLARITIES, strict=True):
             rows = result.channels.set_index("channel").query("polarity == @polarity")
             rows = rows.loc[list(layout)]
-            rings = np.where(rows.p_family < ALPHA, 1.8, 0.0)
+            rings = np.where(rows.p_family <= alpha, 1.8, 0.0)
             x, y = np.array(list(layout.values())).T
             style = {"norm": scale, "cmap": "viridis", "edgecolors": COLOURS[1]}
             dots = axes.scatter(

@@ -60,7 +60,7 @@ class Signal:
     eeg_uv: Floats
     """People × channels × times."""
     first_ms: float
-    """The first latency that holds data."""
+    """The first latency that holds data, and no interpolation or artifact."""
     removed: Sequence[int] = ()
     """How many topographies sensory suppression took from each person."""
     regions: dict[str, list[str]] = field(default_factory=dict)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from tmsvault_analysis.arrays import Floats
-from tmsvault_analysis.mep_tep.correlations import with_fdr
+from tmsvault_analysis.mep_tep.correlations import signed_rank_p, with_fdr
 from tmsvault_analysis.mep_tep.regions import LOCAL
 from tmsvault_analysis.mep_tep.series import Signal
 from tmsvault_analysis.mep_tep.shape_similarity import (
@@ -66,7 +65,7 @@ def _regions(signal: Signal, permuted: Permuted) -> pd.DataFrame:
             "region": list(areas),
             "family": families,
             "electrodes": [" ".join(own) for own in areas.values()],
-            "n": len(signal.participants),
+            "n_participants": len(signal.participants),
             "ssm": permuted.observed,
             "null_mean": permuted.values.mean(axis=1),
             "p": permuted.p,
@@ -106,11 +105,17 @@ def _sweep(signal: Signal, electrodes: list[str], orders: Orders) -> pd.DataFram
 
 def against_control(tep: ShapeTests, control: ShapeTests) -> pd.DataFrame:
     """Whether each person's TEP fits their MEPs better than their control does."""
-    both = tep.participants.merge(control.participants, on=["participant", "polarity"])
-    rows = []
-    for polarity, people in both.groupby("polarity"):
-        gain = people.ssm_y - people.ssm_x
-        p = stats.wilcoxon(gain, alternative="greater").pvalue if gain.any() else np.nan
-        row = {"polarity": polarity, "n": len(gain), "n_better": int((gain > 0).sum()), "p": p}
-        rows.append(row | {"ssm_tep": people.ssm_x.sum(), "ssm_control": people.ssm_y.sum()})
-    return pd.DataFrame(rows)
+    both = tep.participants.merge(
+        control.participants, on=["participant", "polarity"], suffixes=("_tep", "_control")
+    )
+    return pd.DataFrame(
+        {
+            "polarity": polarity,
+            "n_participants": len(people),
+            "ssm_tep": people.ssm_tep.sum(),
+            "ssm_control": people.ssm_control.sum(),
+            "n_better": (people.ssm_tep < people.ssm_control).sum(),
+            "p": signed_rank_p(people.ssm_control - people.ssm_tep, "greater"),
+        }
+        for polarity, people in both.groupby("polarity")
+    )

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-from pydantic import ValidationError
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.meta import plots, summary
 from tmsvault_analysis.meta.effects import Effect, measured_effect, published_effect
+from tmsvault_analysis.meta.methods import meta_methods
 from tmsvault_analysis.meta.moderation import Moderation
 from tmsvault_analysis.meta.people import one_row_each
 from tmsvault_analysis.meta.pooling import Fit, egger_test, fixed_effect, random_effects
@@ -18,10 +19,11 @@ from tmsvault_analysis.meta.rows import listed
 from tmsvault_analysis.meta.scale import Scale
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import Column
-from tmsvault_schemas.parameters.meta import MetaParameters
-from tmsvault_schemas.problems import validation_problems
+from tmsvault_schemas.parameters.meta import MetaParameters, PublishedEffect
 
 _ENOUGH_FOR_EGGER = 10
+# More than rounding in print explains.
+_LOPSIDED = 1.25
 
 
 def analyse_meta(measures: pd.DataFrame | None = None, /, **parameters: Any) -> Report:
@@ -31,12 +33,7 @@ def analyse_meta(measures: pd.DataFrame | None = None, /, **parameters: Any) -> 
     ``study``, ``participant`` and ``value``. It may be left out if ``published`` is given.
     The keywords are the parameters of the analysis ``meta``.
     """
-    try:
-        checked = MetaParameters.model_validate(parameters)
-    except ValidationError as error:
-        problems = validation_problems(error, MetaParameters)
-        raise AnalysisError(" ".join(map(str, problems))) from None
-    report = Report()
+    checked, report = validated(MetaParameters, parameters), Report()
     with figure_style():
         report_meta(measures, checked, report)
     return report
@@ -71,7 +68,7 @@ def report_meta(measures: pd.DataFrame | None, parameters: MetaParameters, repor
         moderation.regression(list(dict.fromkeys(parameters.moderators)))
     if not people.empty:
         _people(people, parameters, report)
-    report.methods = _methods(report, parameters, scale)
+    report.methods = meta_methods(report, parameters, scale)
 
 
 def _unit(people: pd.DataFrame, parameters: MetaParameters) -> str:
@@ -100,6 +97,7 @@ def _effects(people: pd.DataFrame, parameters: MetaParameters, report: Report) -
         report.warn(f"Left out, with too few people or no variation: {listed(unusable)}.")
     effects = [effect for effect in measured.values() if effect]
     effects += [published_effect(row, parameters) for row in parameters.published]
+    _warn_of_lopsided_intervals(parameters.published, report)
     counts = Counter(effect.study.casefold() for effect in effects)
     if twice := [effect.study for effect in effects if counts[effect.study.casefold()] > 1]:
         raise AnalysisError(f"{listed(twice)} would count twice. Give one effect for each study.")
@@ -109,6 +107,19 @@ def _effects(people: pd.DataFrame, parameters: MetaParameters, report: Report) -
             "change, 2 in each group for a difference, and 4 for a correlation."
         )
     return effects
+
+
+def _warn_of_lopsided_intervals(published: Sequence[PublishedEffect], report: Report) -> None:
+    lopsided = []
+    for row in (row for row in published if "ci_low" in row.form):
+        effect, low, high = (getattr(row, key) for key in row.form)
+        if not 1 / _LOPSIDED <= (high - effect) / (effect - low) <= _LOPSIDED:
+            lopsided.append(row.study)
+    if lopsided:
+        report.warn(
+            f"The interval of {listed(lopsided)} is lopsided, but is taken as normal. If the "
+            "effect is a ratio, give the logarithms."
+        )
 
 
 def _pool(effects: Sequence[Effect], parameters: MetaParameters, report: Report) -> Fit | None:
@@ -166,29 +177,7 @@ def _people(people: pd.DataFrame, parameters: MetaParameters, report: Report) ->
         "covariate": Column(covariate),
     }
     columns = {name: column for name, column in columns.items() if name in people}
-    report.table("people", people[list(columns)], columns)
+    report.table("participants", people[list(columns)], columns)
     if parameters.correlate_with:
         figure = plots.scatter_plot(people, covariate, f"{value} ({unit})")
         report.figure("scatter", figure, "The people behind the correlation, by study.")
-
-
-def _methods(report: Report, parameters: MetaParameters, scale: Scale) -> str:
-    models = set(report.tables["pooled"].model)
-    intervals = "Knapp-Hartung" if parameters.knapp_hartung else "Wald"
-    sentences = {
-        f"The effect in each study was: {scale.axis_label}.": True,
-        "Each person gave one value, to one study.": "people" in report.tables,
-        f"Responders' {parameters.responders_by} changed by {parameters.response_percent:+g}% "
-        "or beyond.": parameters.responders_by,
-        "Correlations were pooled as Fisher's z.": scale.is_correlation and "random" in models,
-        "Effects were pooled by inverse variance, with a fixed effect and with random effects "
-        f"(REML, {intervals} intervals).": "random" in models,
-        "A linear mixed model of people within studies was fitted by REML.": "one-stage" in models,
-        "Each study was left out in turn, and small-study effects were tested by Egger's "
-        "regression.": "funnel" in report.figures,
-        f"Subgroups by {parameters.subgroups} were pooled apart, and compared in a model with one "
-        "between-study variance.": parameters.subgroups,
-        f"Effects were regressed on {', '.join(parameters.moderators)}.": "regression"
-        in report.tables,
-    }
-    return " ".join(sentence for sentence, applies in sentences.items() if applies)

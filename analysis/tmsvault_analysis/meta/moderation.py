@@ -43,10 +43,10 @@ class Moderation:
             by_level.setdefault(level, []).append(effect)
         levels = sorted(by_level)
         rows = [
-            {"subgroup": level, "studies": len(by_level[level])} | self._pooled(by_level[level])
+            {"subgroup": level, "n_studies": len(by_level[level])} | self._pooled(by_level[level])
             for level in levels
         ]
-        columns = {"subgroup": Column(f"The value of {name}"), "studies": Column("Its studies")}
+        columns = {"subgroup": Column(f"The value of {name}"), "n_studies": Column("Its studies")}
         self._table("subgroups", rows, columns)
         parts = [effect for level in levels for effect in by_level[level]]
         if not 1 < len(levels) < len(parts):
@@ -64,13 +64,7 @@ class Moderation:
             lacking = f"which have no one value of each moderator: {listed(others)}"
             self.report.warn(f"The meta-regression leaves out the studies {lacking}.")
         design = _design(usable, names)
-        varying = (design - design.mean()).to_numpy(float)
-        rank = (
-            np.linalg.matrix_rank(varying / np.maximum(np.ptp(varying, axis=0), 1e-9))
-            if design.size
-            else -1
-        )
-        if len(usable) < design.shape[1] + 2 or rank < design.shape[1]:
+        if not _is_estimable(design):
             self.report.warn(
                 "No meta-regression: it needs more studies than coefficients, and moderators "
                 "that vary between the studies independently."
@@ -114,16 +108,22 @@ class Moderation:
 
     def _pooled(self, effects: Sequence[Effect]) -> dict[str, float]:
         if len(effects) == 1:
-            return self.scale.cells(own_estimate(effects[0])) | {
-                "tau2": np.nan,
-                "i2_percent": np.nan,
-            }
+            unknown = {"tau2": np.nan, "i2_percent": np.nan}
+            return self.scale.cells(own_estimate(effects[0])) | unknown
         fit = self._fit(effects)
         return self.scale.cells(fit.pooled) | {"tau2": fit.tau2, "i2_percent": fit.i2_percent}
 
     def _table(self, name: str, rows: Sequence[object], first: dict[str, Column]) -> None:
         columns = first | self.scale.columns | self.scale.heterogeneity_columns
         self.report.table(name, pd.DataFrame(rows), columns)
+
+
+def _is_estimable(design: pd.DataFrame) -> bool:
+    if len(design) < design.shape[1] + 2:
+        return False
+    varying = (design - design.mean()).to_numpy(float)
+    rank = np.linalg.matrix_rank(varying / np.maximum(np.ptp(varying, axis=0), 1e-9))
+    return bool(rank == design.shape[1])
 
 
 def _design(effects: Sequence[Effect], names: Sequence[str]) -> pd.DataFrame:

@@ -7,12 +7,14 @@ from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.meta.rows import (
     MISSING,
     OF_A_MEASURE,
+    OF_A_SESSION,
     as_words,
     chosen_rows,
     having,
     is_session_fact,
     listed,
     require_field,
+    warn_of_unlike_rows,
 )
 from tmsvault_analysis.report import Report
 from tmsvault_schemas.parameters.meta import RESPONSE, RESPONSE_GROUPS, MetaParameters
@@ -20,7 +22,6 @@ from tmsvault_schemas.parameters.meta import RESPONSE, RESPONSE_GROUPS, MetaPara
 # Further fields are kept under this, so that none can take the place of one of our columns.
 FIELD = "field:"
 _WHO = ["study", "who"]
-_OF_A_SESSION = ("timepoint", "state", "intervention")
 
 
 def one_row_each(table: pd.DataFrame, parameters: MetaParameters, report: Report) -> pd.DataFrame:
@@ -32,6 +33,7 @@ def one_row_each(table: pd.DataFrame, parameters: MetaParameters, report: Report
     everyone = rows.drop_duplicates(_WHO)
     rows = _with_roles(rows, parameters)
     _refuse_unlike_rows(rows, parameters)
+    warn_of_unlike_rows(rows, parameters, report)
     people = _outcomes(rows, parameters, report).join(_traits(rows, parameters), how="inner")
     if len(people) < len(everyone):
         n_left_out = len(everyone) - len(people)
@@ -81,18 +83,22 @@ def _with_roles(rows: pd.DataFrame, parameters: MetaParameters) -> pd.DataFrame:
         rows = rows.assign(covariate=require_field(rows, parameters.correlate_with, numeric=True))
         rows = rows.dropna(subset="covariate")
     if parameters.compared:
-        name, arms = parameters.compared
+        rows = _with_arms(rows, *parameters.compared, has_change=bool(parameters.change))
+    return rows
+
+
+def _with_arms(
+    rows: pd.DataFrame, name: str, arms: tuple[str, str], *, has_change: bool
+) -> pd.DataFrame:
+    words = having(rows, name, arms)
+    if has_change and MISSING not in arms:
         # An intervention is often noted only at the session after it.
-        words = having(rows, name, arms)
-        known = (
-            words.where(words != MISSING) if parameters.change and MISSING not in arms else words
-        )
-        own = known.groupby([rows.study, rows.who]).transform("first")
-        rows = rows.assign(arm=known.fillna(own))
-        rows = rows[rows.arm.isin(arms)]
-        if (rows.groupby(_WHO).arm.nunique() > 1).any():
-            pair = f"change=[{arms[1]},{arms[0]}] and change_in={name}"
-            raise AnalysisError(f"Some people are in both groups. For paired values, set {pair}.")
+        known = words.where(words != MISSING)
+        words = known.fillna(known.groupby([rows.study, rows.who]).transform("first"))
+    rows = rows.assign(arm=words)[words.isin(arms)]
+    if (rows.groupby(_WHO).arm.nunique() > 1).any():
+        pair = f"change=[{arms[1]},{arms[0]}] and change_in={name}"
+        raise AnalysisError(f"Some people are in both groups. For paired values, set {pair}.")
     return rows
 
 
@@ -100,7 +106,7 @@ def _refuse_unlike_rows(rows: pd.DataFrame, parameters: MetaParameters) -> None:
     for name in parameters.average_over:
         require_field(rows, name)
     by_person = rows.groupby([*_WHO, "occasion"])
-    for name in (*OF_A_MEASURE, *_OF_A_SESSION):
+    for name in (*OF_A_MEASURE, *OF_A_SESSION):
         if name in rows and name not in parameters.average_over:
             several = by_person[name].transform("nunique", dropna=False) > 1
             if several.any():

@@ -29,10 +29,8 @@ def forest_plot(effects: pd.DataFrame, pooled: pd.DataFrame, scale: Scale) -> Fi
         size = 3 + 8 * math.sqrt(row.weight_percent / effects.weight_percent.max())
         axes.plot([row.ci_low, row.ci_high], [y, y], color=colour, linewidth=1)
         axes.plot(row.effect, y, "s", color=colour, markersize=size)
-        name = (
-            textwrap.shorten(row.study, 40, placeholder="…") if " " in row.study else row.study[:40]
-        )
-        people = "" if pd.isna(row.people) else f" (n = {row.people:.0f})"
+        name = row.study if len(row.study) <= 40 else f"{row.study[:39]}…"
+        people = "" if pd.isna(row.n_participants) else f" (n = {row.n_participants:.0f})"
         ticks.append((y, name + people, f"{_numbers(row, decimals)}   {row.weight_percent:.1f}%"))
     for y, row in enumerate(pooled.itertuples(), len(effects) + 1):
         _diamond(axes, row, y)

@@ -12,7 +12,9 @@ from tmsvault_schemas.problems import choices_remedy
 MISSING = "n/a"
 # What tells one measure from another of its name.
 OF_A_MEASURE = ("condition", "reference_condition", "muscle", "side", "region", "qualifier")
-_NOT_ALIKE = ("muscle", "region", "qualifier", "kind", "target", "sham", "control", "isi_ms")
+OF_A_SESSION = ("timepoint", "state", "intervention")
+_OF_A_PULSE = ("kind", "target", "sham", "control", "percent_rmt")
+_NOT_ALIKE = ("muscle", "region", "qualifier", *_OF_A_PULSE, "isi_ms", "conditioning_percent_rmt")
 _TROUBLES = {
     "stale": "Some values are stale, since their input has changed",
     "version_incomplete": "Some sessions have no result, and are absent",
@@ -74,12 +76,19 @@ def chosen_rows(table: pd.DataFrame, parameters: MetaParameters, report: Report)
         )
         raise AnalysisError(f"The units differ: {units}. Choose one, with only.unit.")
     _check_origin(rows, parameters, report)
-    intended = {*parameters.average_over, *parameters.moderators, parameters.subgroups}
-    intended |= {parameters.change and parameters.change_in, parameters.groups_by}
-    for name in _NOT_ALIKE:
-        if name in rows and name not in intended and rows[name].nunique(dropna=False) > 1:
-            report.warn(f"The rows differ in {name}: {listed(as_words(rows[name]))}.")
     return rows
+
+
+def warn_of_unlike_rows(rows: pd.DataFrame, parameters: MetaParameters, report: Report) -> None:
+    """Of each field that differs, and that the question does not name."""
+    intended = {*parameters.average_over, *parameters.moderators, parameters.subgroups}
+    intended |= {parameters.change and parameters.change_in}
+    intended |= {parameters.groups and parameters.groups_in}
+    for name in (*_NOT_ALIKE, *OF_A_SESSION):
+        # An intervention is often noted only at the session after it.
+        is_optional = name in OF_A_SESSION
+        if name in rows and name not in intended and rows[name].nunique(dropna=is_optional) > 1:
+            report.warn(f"The rows differ in {name}: {listed(as_words(rows[name]))}.")
 
 
 def _of_measure(table: pd.DataFrame, measure: str | None) -> pd.DataFrame:
@@ -101,7 +110,7 @@ def _of_measure(table: pd.DataFrame, measure: str | None) -> pd.DataFrame:
 def _with_values(rows: pd.DataFrame, report: Report) -> pd.DataFrame:
     known = rows[rows.value.abs() < float("inf")]
     if known.empty:
-        raise AnalysisError("No row has a value. Check the cohort with `tmsvault facets`.")
+        raise AnalysisError("No row has a value. Check what the cohort holds (`tmsvault facets`).")
     if len(known) < len(rows):
         report.warn(
             f"{len(rows) - len(known)} of {len(rows)} rows have no value, and are left out."

@@ -15,13 +15,28 @@ from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.meta import MetaParameters
 
 Row = dict[str, Any]
-_AS_MEASURES = ("effect", "ci_low", "ci_high", "p", "tau2", "i2_percent", "studies", "people")
+_COLUMN_OF_MEASURE = {
+    "meta_effect": "effect",
+    "meta_ci_low": "ci_low",
+    "meta_ci_high": "ci_high",
+    "meta_p": "p",
+    "meta_tau2": "tau2",
+    "meta_i2": "i2_percent",
+    "meta_prediction_low": "prediction_low",
+    "meta_prediction_high": "prediction_high",
+    "meta_studies": "n_studies",
+    "meta_participants": "n_participants",
+}
 
 
 def effects_table(effects: Sequence[Effect], fit: Fit | None, scale: Scale, report: Report) -> None:
     """Add ``effects``, with a row per study."""
     rows = [
-        {"study": e.study, "source": "published" if e.is_published else "measured", "people": e.n}
+        {
+            "study": e.study,
+            "source": "published" if e.is_published else "measured",
+            "n_participants": e.n,
+        }
         | scale.cells(own_estimate(e))
         for e in effects
     ]
@@ -29,17 +44,17 @@ def effects_table(effects: Sequence[Effect], fit: Fit | None, scale: Scale, repo
     columns = {
         "study": Column("The study"),
         "source": Column("measured, from people's values, or published"),
-        "people": Column("Its people"),
+        "n_participants": Column("Its participants"),
         **scale.columns,
         "weight_percent": Column("Its weight under random effects", "%"),
     }
-    report.table("effects", table.astype({"people": "Int64"}), columns)
+    report.table("effects", table.astype({"n_participants": "Int64"}), columns)
 
 
 def two_stage_rows(effects: Sequence[Effect], fit: Fit | None, scale: Scale) -> list[Row]:
     """With one study, its own estimate stands as the fixed effect."""
     sizes = [effect.n or 0 for effect in effects]
-    size = {"studies": len(effects), "people": sum(sizes) if all(sizes) else None}
+    size = {"n_studies": len(effects), "n_participants": sum(sizes) if all(sizes) else None}
     if fit is None:
         return [{"model": "fixed", **size, **scale.cells(own_estimate(effects[0]))}]
     random = {"model": "random", **size, **scale.cells(fit.pooled)}
@@ -52,7 +67,8 @@ def two_stage_rows(effects: Sequence[Effect], fit: Fit | None, scale: Scale) -> 
 def one_stage_row(people: pd.DataFrame, parameters: MetaParameters, scale: Scale) -> Row:
     """A correlation is here a standardised slope, with no transformation."""
     fit = one_stage(people, parameters)
-    row: Row = {"model": "one-stage", "studies": people.study.nunique(), "people": len(people)}
+    row: Row = {"model": "one-stage", "n_studies": people.study.nunique()}
+    row["n_participants"] = len(people)
     row |= replace(scale, is_correlation=False).cells(fit.effect)
     if scale.is_correlation:
         row |= {"ci_low": max(row["ci_low"], -1.0), "ci_high": min(row["ci_high"], 1.0)}
@@ -63,8 +79,8 @@ def pooled_table(rows: Sequence[Row], scale: Scale, report: Report) -> None:
     """Add ``pooled``, with a row per model, and its main numbers as measures."""
     columns = {
         "model": Column("fixed, random or one-stage"),
-        "studies": Column("Its studies"),
-        "people": Column("Their people, if every study says"),
+        "n_studies": Column("Its studies"),
+        "n_participants": Column("Their participants, if every study says"),
         **scale.columns,
         "prediction_low": Column("Lower end of the 95% prediction interval", scale.unit),
         "prediction_high": Column("Its upper end", scale.unit),
@@ -75,10 +91,10 @@ def pooled_table(rows: Sequence[Row], scale: Scale, report: Report) -> None:
         "q_p": Column("Its p, against equal true effects"),
         "residual_variance": Column("Variance between a study's people", scale.squared_unit),
     }
-    table = pd.DataFrame(rows, columns=list(columns)).astype({"people": "Int64"})
+    table = pd.DataFrame(rows, columns=list(columns)).astype({"n_participants": "Int64"})
     report.table("pooled", table, columns)
     for row in rows:
-        for key in (*_AS_MEASURES, "prediction_low", "prediction_high"):
+        for name, key in _COLUMN_OF_MEASURE.items():
             if key in row:
-                name, unit = f"meta_{key.removesuffix('_percent')}", columns[key].unit or "1"
+                unit = columns[key].unit or "1"
                 report.measure(name, row[key], unit, qualifier=f"model={row['model']}")

@@ -1,11 +1,14 @@
 """Parameters of ``compare``."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tmsvault_schemas.base import Label, Strict
+from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
+from tmsvault_schemas.parameters.choices import ONE_OR_MORE, Labels
 from tmsvault_schemas.parameters.window import Window
+from tmsvault_schemas.problems import choices_remedy
 
 Factor = Literal[
     "condition",
@@ -33,30 +36,28 @@ Detail = Literal[
     "intervention",
     "state",
 ]
-_ANALYSIS_BY_PREFIX = {
-    "mapping": ("site_", "motor_", "rqs_half_decay", "rqs_distance_", "rqs_noise_floor"),
-    "rqs": ("rqs_", "excitability_threshold"),
-    "mep": ("mep_", "paired_pulse_", "silent_period", "recruitment_"),
-    "threshold": ("rmt_",),
-    "preprocess": ("trials_kept", "channels_interpolated", "components_removed", "tep_snr"),
-    "tep": ("tep_", "gmfp", "pcist", "natural_frequency", "evoked_power"),
-}
+_OF_TIME_COURSES = (
+    "window_ms",
+    "n_electrodes",
+    "electrodes",
+    "min_duration_ms",
+    "cluster_windows_ms",
+    "cluster_step_ms",
+)
 
 
 class CompareParameters(Strict):
     """What is compared, and by what."""
 
     measure: Label | None = None
-    """A measure's name. By default TEP time courses, or mep_amplitude in a study without EEG."""
-    analysis: Label | None = None
-    """The analysis that gives the measure, where its name does not tell."""
-    by: list[Factor] | None = Field(None, min_length=1, max_length=3)
+    """A session's measure. By default TEP time courses, or else, with no EEG, mep_amplitude."""
+    by: Annotated[list[Factor], ONE_OR_MORE] | None = Field(None, min_length=1, max_length=3)
     """The factors. By default those of condition, timepoint and group that vary."""
     conditions: list[Label] | None = Field(None, min_length=1)
     """Use only these conditions."""
-    only: dict[Factor | Detail, Label] = Field(default_factory=dict)
-    """Use only the values that have all of these, as in muscle: FDI."""
-    pool: list[Detail] = Field(default_factory=list)
+    only: dict[Factor | Detail, Labels] = Field(default_factory=dict)
+    """Use only the values that have all of these, such as only.muscle=FDI."""
+    average_over: Annotated[list[Detail], ONE_OR_MORE] = Field(default_factory=list)
     """Average over these. Otherwise each muscle, region and so on is compared apart."""
     prior_scale: float = Field(0.707, gt=0, le=10)
     """The width of the Cauchy prior on the effect size in Bayesian t tests."""
@@ -79,21 +80,19 @@ class CompareParameters(Strict):
     seed: int = Field(0, ge=0, lt=2**32)
     """Seeds the permutations."""
 
-    @property
-    def source(self) -> str | None:
-        """The analysis of the measure."""
-        known = _ANALYSIS_BY_PREFIX.items()
-        told = (name for name, prefixes in known if (self.measure or "").startswith(prefixes))
-        return self.analysis or next(told, None)
-
     @model_validator(mode="after")
     def _is_answerable(self) -> Self:
-        if self.measure and not self.source:
-            raise ValueError(f'set analysis to the one that gives the measure "{self.measure}"')
-        if self.analysis and not self.measure:
-            raise ValueError(f'set measure to one of those of "{self.analysis}"')
-        if self.analysis in ("compare", "meta", "mep-tep", "modes"):
-            raise ValueError(f"{self.analysis} has no measures of single sessions; choose another")
         if self.by and len(set(self.by)) < len(self.by):
             raise ValueError("by names a factor twice")
+        if self.measure is None:
+            return self
+        if self.measure not in ANALYSIS_OF_MEASURE:
+            remedy = choices_remedy(self.measure, sorted(ANALYSIS_OF_MEASURE))
+            raise ValueError(f'no analysis gives a session the measure "{self.measure}". {remedy}')
+        for name in _OF_TIME_COURSES:
+            if getattr(self, name) != CompareParameters.model_fields[name].default:
+                raise ValueError(
+                    f"{name} is for time courses, and does not change {self.measure}. Set the "
+                    f"parameters of that as {ANALYSIS_OF_MEASURE[self.measure]}.NAME=VALUE"
+                )
         return self

@@ -18,8 +18,6 @@ class MepTepParameters(Strict):
     """Other regions, by name. By default both M1s, and a frontal, central and occipital one."""
     muscle: Label | None = None
     """By default, each muscle on the other side than the test pulse."""
-    control: Label | None = None
-    """The sensory control condition. By default the one declared as control, or else as sham."""
     min_isi_ms: float = Field(15.0, ge=0)
     """Shorter intervals are left out, as are any at which the TEP is interpolated."""
     slope_ms: float = Field(30.0, ge=2, le=200)
@@ -28,11 +26,17 @@ class MepTepParameters(Strict):
     """The second test negates the TEP up to this latency."""
     clustering: Literal["silhouette", "fixed-cut"] = "silhouette"
     """Cut at the best silhouette, as in the paper, or at 60%, as in its authors' code."""
-    suppression: Literal["singular-values", "variance", "none"] = "singular-values"
-    """The rule for how many of the control's topographies sensory suppression removes."""
-    suppression_share: float = Field(0.9, gt=0, lt=1)
-    """The share that this rule must reach."""
-    permutations: int = Field(1000, ge=19, le=100_000)
+    sensory_control: Label | None = None
+    """The sensory control condition. By default the one declared as control, or else as sham."""
+    suppress_sensory: bool = True
+    """Repeat the tests on the TEP without that control's topographies (SSP-SIR)."""
+    sensory_rule: Literal["singular-values", "variance"] = "singular-values"
+    """Whether the share is of the squared sum of singular values (Biabani), or of variance."""
+    sensory_share: float = Field(0.9, gt=0, lt=1)
+    """How much of the control's response the removed topographies account for."""
+    permutations: int = Field(1000, ge=99, le=100_000)
     """Orders of the intervals in the null distribution. All are used if there are no more."""
+    alpha: float = Field(0.05, gt=0, lt=0.5)
+    """The significance level."""
     seed: int = Field(0, ge=0, lt=2**32)
     """Seeds the permutations."""

@@ -1,10 +1,11 @@
 """Parameters of ``meta``."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from tmsvault_schemas.base import Label, Strict
+from tmsvault_schemas.parameters.choices import Labels
 
 EffectKind = Literal["mean", "change", "difference", "correlation"]
 RESPONSE = "response"
@@ -20,11 +21,6 @@ PUBLISHED_FORMS = (
 )
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-Labels = Annotated[list[Label], BeforeValidator(_listed)]
 Size = Annotated[int, Field(ge=2, le=10**9)] | None
 Value = Annotated[float, Field(ge=-1e12, le=1e12)] | None
 Spread = Annotated[float, Field(ge=1e-12, le=1e12)] | None
@@ -90,7 +86,7 @@ class MetaParameters(Strict):
     """The field that has those two values, such as state or condition."""
     groups: tuple[Label, Label] | None = None
     """Compare two groups, the first minus the second, such as [patient,control]."""
-    groups_by: Label = "group"
+    groups_in: Label = "group"
     """The field that has those two values, such as diagnosis or intervention."""
     responders_by: Label | None = None
     """Compare responders with the others, by this score, such as score.HDRS."""
@@ -128,7 +124,7 @@ class MetaParameters(Strict):
         """The field that tells two groups apart, and its two values."""
         if self.responders_by:
             return RESPONSE, RESPONSE_GROUPS
-        return (self.groups_by, self.groups) if self.groups else None
+        return (self.groups_in, self.groups) if self.groups else None
 
     @property
     def _implied(self) -> EffectKind | None:

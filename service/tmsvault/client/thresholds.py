@@ -12,7 +12,7 @@ class ThresholdCalls:
     _connection: Connection
 
     def estimate_threshold(
-        self, trials: Iterable[Mapping[str, float | bool]] = (), **options: float
+        self, trials: Iterable[Mapping[str, float | bool | None]] = (), **options: float | None
     ) -> ThresholdEstimate:
         """The motor threshold from all the trials so far, and the intensity to try next.
 
@@ -20,7 +20,10 @@ class ThresholdCalls:
         ``present_uv``, ``start_percent_mso``, ``max_percent_mso``, ``relative_spread`` and
         ``extra_depth_mm``.
         """
-        # float() makes NumPy's numbers and booleans fit for JSON; 0 and 1 are read as booleans.
-        rows = [{key: float(value) for key, value in trial.items()} for trial in trials]
-        body = {"trials": rows} | {key: float(value) for key, value in options.items()}
+        body = {"trials": [_as_json(trial) for trial in trials], **_as_json(options)}
         return self._connection.call(ThresholdEstimate, "POST", "threshold-estimates", json=body)
+
+
+def _as_json(values: Mapping[str, float | bool | None]) -> dict[str, float]:
+    """JSON takes none of NumPy's numbers and booleans. The server reads 0 and 1 as booleans."""
+    return {key: float(value) for key, value in values.items() if value is not None}

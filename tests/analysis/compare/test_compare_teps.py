@@ -37,7 +37,7 @@ def test_a_planted_difference_is_found_where_and_when_it_is(tmp_path):
 def test_a_change_in_one_group_alone_is_an_interaction():
     people = people_with({"pre": lambda n: 0, "post": lambda n: (n % 2) * EFFECT_UV}, 16)
     groups = {person: "AB"[n % 2] for n, person in enumerate(people)}
-    report = compare_teps(people, None, groups, electrodes=["F4"], cluster_windows_ms=[], **QUICK)
+    report = compare_teps(people, groups=groups, electrodes=["F4"], cluster_windows_ms=[], **QUICK)
     found = report.tables["periods"].query("signal == 'local' and significant")
     assert set(zip(found.effect, found["at"], strict=True)) == {
         ("condition", "group=B"),

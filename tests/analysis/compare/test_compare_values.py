@@ -6,6 +6,7 @@ from scipy import stats
 
 from tests.support.cleaned_trials import values_of, warned
 from tmsvault_analysis import AnalysisError, compare_values
+from tmsvault_analysis.catalog import compare
 from tmsvault_schemas.parameters.compare import CompareParameters
 
 
@@ -48,7 +49,7 @@ def test_missing_cells_are_listed_and_used_where_a_test_can(tmp_path):
     table = study(condition=["at80", "at100", "at120"]).drop(0)
     table.loc[4, "value"] = np.nan
     report = compare_values(table)
-    assert report.tables["missing"][["person", "cell"]].values.tolist() == [
+    assert report.tables["missing"][["participant", "cell"]].values.tolist() == [
         ["a", "condition=at80"],
         ["b", "condition=at100"],
     ]
@@ -68,7 +69,7 @@ def test_muscles_are_never_mixed_unless_asked():
     assert sorted(apart.index) == ["muscle=APB", "muscle=FDI"]
     assert apart["muscle=APB"] == pytest.approx(alone[0])
     means = table.groupby(["condition", "participant"]).value.mean()
-    pooled = compare_values(table, pool=["muscle"]).tables["anova"].p
+    pooled = compare_values(table, average_over=["muscle"]).tables["anova"].p
     assert list(pooled) == pytest.approx([stats.ttest_rel(means["x"], means["y"]).pvalue])
 
 
@@ -94,6 +95,27 @@ def test_values_in_different_units_are_never_compared():
 def test_arms_of_a_crossover_are_not_averaged():
     report = compare_values(study(timepoint=["pre", "post"], intervention=["iTBS", "sham"]))
     assert set(report.tables["anova"].stratum) == {"intervention=iTBS", "intervention=sham"}
+
+
+def test_arms_of_a_parallel_trial_are_not_tested_together_unnoticed():
+    table = study(timepoint=["pre", "post"]).assign(intervention=np.repeat(["iTBS", "sham"], 8))
+    assert warned(compare_values(table), "differ in intervention (iTBS, sham)")
+    assert compare_values(table, by=["timepoint", "intervention"]).warnings == []
+
+
+def test_the_same_id_in_two_studies_is_two_people_unless_they_are_linked():
+    table = study(study=["one", "two"])
+    table["group"] = table.study.map({"one": "control", "two": "patient"})
+    (row,) = compare_values(table).tables["contrasts"].itertuples()
+    expected = stats.ttest_ind(table.value[1::2], table.value[::2], equal_var=False)
+    assert (row.paired, row.p) == (False, pytest.approx(expected.pvalue))
+    assert compare_values(table.assign(person=table.participant)).tables["contrasts"].paired.all()
+
+
+def test_one_measure_is_taken_from_a_query_and_its_parameter_sets_stay_apart():
+    table = study(condition=["x", "y"], name=["mep_area", "mep_cv"], parameter_set=["p1", "p2"])
+    values = compare_values(table, measure="mep_cv").tables["participants"]
+    assert sorted(values.value) == sorted(table.value[table["name"] == "mep_cv"])
 
 
 def test_values_without_any_noise_get_no_p():
@@ -128,6 +150,7 @@ def test_one_person_is_described_and_not_tested(rows, tmp_path):
         ({"value": "1,5"}, {}, "not a finite number"),
         ({"value": np.nan}, {}, "Every value is missing"),
         ({"name": ["p", "q"] * 8}, {}, "one measure"),
+        ({"name": "mep_area"}, {"measure": "mep_are"}, 'Did you mean "mep_area"'),
     ],
 )
 def test_bad_input_is_refused_with_a_remedy(change, parameters, message):
@@ -135,8 +158,22 @@ def test_bad_input_is_refused_with_a_remedy(change, parameters, message):
         compare_values(study(condition=["real", "sham"]).assign(**change), **parameters)
 
 
-def test_a_measure_names_its_analysis_or_asks_for_it():
-    assert CompareParameters(measure="rqs_paired").source == "rqs"
-    assert CompareParameters(measure="rqs_half_decay").source == "mapping"
-    with pytest.raises(ValidationError, match="set analysis"):
-        CompareParameters(measure="novel")
+@pytest.mark.parametrize(
+    ("measure", "analysis"),
+    [("rqs_paired", "rqs"), ("rqs_half_decay", "mapping"), ("antisaccade_latency", "saccades")],
+)
+def test_the_analysis_of_a_measure_is_run_first(measure, analysis):
+    assert compare.ANALYSIS.prerequisites(CompareParameters(measure=measure)) == (analysis,)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"measure": "mep_amplitud"}, 'Did you mean "mep_amplitude"'),
+        ({"measure": "mep_tep_slope_rho"}, "no analysis gives a session"),
+        ({"measure": "tep_rms", "electrodes": ["Cz"]}, "does not change tep_rms"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused_before_anything_runs(parameters, message):
+    with pytest.raises(ValidationError, match=message):
+        CompareParameters(**parameters)

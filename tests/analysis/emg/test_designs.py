@@ -36,7 +36,7 @@ def recruited(percent):
 def test_ratios_protocols_and_tests_follow_the_stimulation_and_not_the_names():
     weaker = Block("a", sweeps([300] * 5), rmt(100))
     blocks = [TEST, weaker, pair("b", 400, 3), pair("c", 1500, 12), pair("d", 200, 100, 120)]
-    table = run_mep(emg_session(blocks)).tables["desc-paired_ratios"].set_index("condition")
+    table = run_mep(emg_session(blocks)).tables["paired_pulse_ratios"].set_index("condition")
     assert table.ratio_percent.to_dict() == pytest.approx({"b": 40, "c": 150, "d": 20}, abs=0.5)
     assert table.protocol.to_dict() == {"b": "SICI", "c": "ICF", "d": "LICI"}
     assert table.curve["b"] == table.curve["c"] != table.curve["d"]
@@ -93,7 +93,7 @@ def test_two_coils_give_ihi_in_the_test_hand_only_and_the_hemispheres_an_asymmet
     report = run_mep(emg_session(blocks, BOTH_HANDS))
     assert value(report, "paired_pulse_ratio", side="left") == pytest.approx(60, abs=1)
     assert value(report, "paired_pulse_ratio", side="right") is None
-    assert set(report.tables["desc-paired_ratios"].protocol) == {"IHI"}
+    assert set(report.tables["paired_pulse_ratios"].protocol) == {"IHI"}
     assert value(report, "mep_asymmetry") == pytest.approx(0.5, abs=0.01)
     assert value(report, "mep_latency_asymmetry") == pytest.approx(-3, abs=0.5)
 

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pydantic import ValidationError
 
 from tests.support.emg import (
     ONSET_MS,
@@ -131,7 +130,7 @@ def test_a_train_whose_next_pulse_is_in_the_window_is_not_measured():
 @pytest.mark.parametrize(("origin", "ms"), [("pulse", 180), ("mep-onset", 158), ("mep-end", 146)])
 def test_the_silent_period_runs_from_where_it_is_asked_to(origin, ms):
     report = measured(contracting(8), silent_period_from=origin)
-    assert value(report, "silent_period", qualifier="muscle=active") == pytest.approx(ms, abs=4)
+    assert value(report, "silent_period", qualifier="active=true") == pytest.approx(ms, abs=4)
     assert warned(report, "taken as contracted") and not report.tables["meps"].rejected.any()
 
 
@@ -165,8 +164,11 @@ def test_epochs_need_no_server_and_bad_ones_say_what_to_do():
     assert value(report, "mep_amplitude", side="right") == pytest.approx(600, abs=3)
     with pytest.raises(AnalysisError, match="which channels are EMG"):
         analyse_mep(epochs)
-    with pytest.raises(ValidationError, match="after the pulse"):
+    with pytest.raises(AnalysisError, match="after the pulse"):
         analyse_mep(epochs, muscles=muscles, window_ms=(0.01, 0.05))
+    epochs.metadata = pd.DataFrame({"hemisphere": ["Left"] * 2})
+    with pytest.raises(AnalysisError, match='Did you mean "left"'):
+        analyse_mep(epochs, muscles=muscles)
     epochs.metadata = pd.DataFrame({"isi_ms": [3, 10]})
     with pytest.raises(AnalysisError, match="event name of its own"):
         analyse_mep(epochs, muscles=muscles)

@@ -8,11 +8,14 @@ import pytest
 from scipy import stats
 
 from tests.support.emg import Block, emg_session, rmt, sweeps, value, warned, with_mep_result
-from tmsvault_analysis import AnalysisError, analyse_mep_tep
+from tmsvault_analysis import AnalysisError, Report, analyse_mep_tep
 from tmsvault_analysis.catalog import mep_tep
 from tmsvault_analysis.cleaned import write_cleaned
 from tmsvault_analysis.inputs import Result
+from tmsvault_analysis.mep_tep.pairings import find_series
+from tmsvault_analysis.mep_tep.points import series_points
 from tmsvault_analysis.output import Output
+from tmsvault_analysis.pairing import conditioning_alone
 from tmsvault_analysis.tables import read_table
 from tmsvault_schemas.facts import Dose
 from tmsvault_schemas.measures import Measure
@@ -23,6 +26,7 @@ SHAPE_UV = np.array([-3.0, 5, -6, 1, 4])
 CHANGE_PERCENT = 10 * SHAPE_UV * [-1, -1, 1, 1, 1]
 EEG_MS = np.arange(-100, 301)
 INFO = mne.create_info(["C3", "C4", "Cz"], 1000, "eeg")
+FROM_THE_LEFT = {"conditioning_hemisphere": "left"}
 
 
 def eeg(channel="C3", gain=1.0):
@@ -72,6 +76,12 @@ def run(sessions, **parameters):
     return output
 
 
+def series_names(sessions):
+    parameters, report = MepTepParameters(), Report()
+    points = series_points(sessions, parameters, report)
+    return list(find_series(sessions, points, parameters, report)[1].series)
+
+
 @pytest.fixture(scope="module")
 def five_people():
     gains = dict(zip("abcde", (0.6, 0.8, 1, 1.2, 1.4), strict=True))
@@ -85,9 +95,10 @@ def test_the_planted_reversal_fits_exactly(five_people):
     assert value(five_people, "ssm", qualifier="polarity=reversed") == pytest.approx(0, abs=1e-6)
     assert value(five_people, "ssm_p", qualifier="polarity=reversed") == pytest.approx(1 / 120)
     assert value(five_people, "ssm_p", qualifier="polarity=recorded") > 0.05
-    (best,) = five_people.tables["desc-sweep_ssm"].query("best").itertuples()
+    (best,) = five_people.tables["ssm_sweep"].query("best").itertuples()
     assert (best.reversed_until_ms, best.next_interval_ms) == (55, 100)
-    channels = five_people.tables["desc-channels_ssm"].query("p_family < 0.05")
+    assert value(five_people, "ssm_reversal") == 55
+    channels = five_people.tables["ssm_by_channel"].query("p_family < 0.05")
     assert channels[["channel", "polarity"]].values.tolist() == [["C3", "reversed"]]
 
 
@@ -96,9 +107,17 @@ def test_slopes_correlations_and_interval_tests(five_people):
     assert slopes.slope_uv_per_ms[100] == pytest.approx((-6 - 5) / 45)
     assert value(five_people, "mep_tep_amplitude_rho", qualifier="isi_ms=55") == pytest.approx(-1)
     assert value(five_people, "mep_tep_slope_rho", qualifier="isi_ms=100") == pytest.approx(1)
-    tests = five_people.tables["desc-intervals_tests"].set_index("isi_ms")
+    tests = five_people.tables["intervals"].set_index("isi_ms")
     assert (tests.mep_change_percent[10], tests.p[100]) == pytest.approx((-50, 2 / 32))
     assert list(tests.p_fdr) == pytest.approx(stats.false_discovery_control(tests.p))
+
+
+def test_leaving_out_short_intervals_changes_no_slope_and_alpha_decides_the_reversal():
+    report = analyse_mep_tep({"a": curve()}, {"a": evoked()}, min_isi_ms=50, alpha=0.01)
+    slopes = report.tables["curves"].set_index("isi_ms").slope_uv_per_ms
+    assert list(slopes.index) == [55, 100, 150, 200]
+    assert slopes[55] == pytest.approx((5 + 3) / 30)
+    assert value(report, "ssm_reversal") is None
 
 
 def test_whoever_is_left_out_is_named(five_people):
@@ -133,8 +152,10 @@ def test_the_tep_may_come_from_another_day_with_another_threshold(tmp_path):
         eeg_session(tmp_path, ("01", "eeg"), conditions),
         paired_session(tmp_path, ("02", "emg")),
     ]
-    report = run(sessions, suppression="none")
-    (source,) = report.tables["sources"].itertuples()
+    sessions[1].results["preprocess"].parameters["suppress_sensory"] = True
+    report = run(sessions, suppress_sensory=False)
+    assert warned(report, "suppressed the sensory response already")
+    (source,) = report.tables["pairings"].itertuples()
     assert source.series == "left M1 at 120% rMT, right FDI"
     assert (source.tep_condition, source.control_condition) == ("wanted", "shoulder")
     assert value(report, "ssm_p", qualifier="polarity=reversed") == pytest.approx(1 / 120)
@@ -143,7 +164,7 @@ def test_the_tep_may_come_from_another_day_with_another_threshold(tmp_path):
 
 
 def test_two_coils_use_the_conditioning_tep_over_the_test_hemisphere(tmp_path):
-    dual = {"kind": "dual-coil", "conditioning_hemisphere": "left"}
+    dual = {"kind": "dual-coil"} | FROM_THE_LEFT
     sessions = [
         paired_session(tmp_path, ("01", "a"), {"hemisphere": "right", "coil": "D50"}, dual, "left"),
         eeg_session(tmp_path, ("01", "b"), {"left": (eeg("C4"), rmt(120), {"coil": "D70"})}),
@@ -151,6 +172,17 @@ def test_two_coils_use_the_conditioning_tep_over_the_test_hemisphere(tmp_path):
     report = run(sessions)
     series = "left M1 at 120% rMT, then right M1, left FDI"
     assert value(report, "ssm", condition=series, qualifier="polarity=reversed") < 2
+
+
+def test_the_pulse_of_a_second_coil_is_matched_by_threshold_and_not_by_output():
+    dual = {"kind": "dual-coil", "isi_ms": 10, "hemisphere": "right", "coil": "D70"}
+    blocks = [
+        Block("pair", sweeps([0]), first=rmt(120, 60), facts=dual | FROM_THE_LEFT),
+        Block("same output", sweeps([0]), rmt(144, 50), facts={"coil": "D70"}),
+        Block("same effect", sweeps([0]), rmt(120, 50), facts={"coil": "D70"}),
+    ]
+    found = conditioning_alone(emg_session(blocks), "pair", among=["same output", "same effect"])
+    assert found == ["same effect"]
 
 
 @pytest.mark.parametrize(
@@ -166,13 +198,13 @@ def test_peoples_own_roundings_and_outputs_make_one_series(doses, name, tmp_path
         alone = rmt(120, 55) if dose.percent_threshold else dose
         sessions.append(paired_session(tmp_path, (person, "emg"), first=dose))
         sessions.append(eeg_session(tmp_path, (person, "eeg"), {"M1": (eeg(), alone, {})}))
-    assert list(run(sessions).tables["sources"].series) == [f"left M1 at {name}, right FDI"] * 2
+    assert series_names(sessions) == [f"left M1 at {name}, right FDI"] * 2
 
 
 def test_repeated_curves_are_never_pooled(tmp_path):
     sessions = [paired_session(tmp_path, ("01", visit)) for visit in ("pre", "post")]
     sessions.append(eeg_session(tmp_path, ("01", "eeg"), {"M1": (eeg(), rmt(120), {})}))
-    series = run(sessions).tables["sources"].series
+    series = series_names(sessions)
     assert [name.rpartition(", ")[2] for name in series] == ["session post", "session pre"]
 
 
@@ -189,13 +221,13 @@ def test_it_says_what_is_missing_when_nothing_pairs(tmp_path):
 
 def test_the_example_recovers_the_reversal_and_finds_nothing_in_the_control(tmp_path, monkeypatch):
     example = Path(__file__).parents[3] / "examples" / "biabani.py"
-    options = ["--people", "6", "--pairs", "10"]
+    options = ["--participants", "6", "--pairs", "10"]
     monkeypatch.setattr(sys, "argv", ["biabani.py", str(tmp_path), *options])
     runpy.run_path(str(example), run_name="__main__")
-    tests = read_table(tmp_path / "mep-tep" / "desc-regions_ssm.tsv")
+    tests = read_table(tmp_path / "mep-tep" / "ssm_by_region.tsv")
     p = tests.query("region == 'local'").set_index(["signal", "polarity"]).p
     assert p["tep", "reversed"] < 0.01 and min(p["tep", "recorded"], *p["control"]) > 0.05
-    sweep = read_table(tmp_path / "mep-tep" / "desc-sweep_ssm.tsv")
+    sweep = read_table(tmp_path / "mep-tep" / "ssm_sweep.tsv")
     best = sweep.query("region == 'local' and best").set_index("signal")
     assert best.reversed_until_ms["tep"] <= 60 < best.next_interval_ms["tep"]
     assert best.p_family["tep"] < 0.05 < best.p_family["control"]

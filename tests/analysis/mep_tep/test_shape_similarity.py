@@ -9,7 +9,6 @@ from scipy import optimize, stats
 
 from benchmarks.shape_similarity import false_positive_counts
 from tmsvault_analysis.mep_tep.clusters import cluster_channels
-from tmsvault_analysis.mep_tep.correlations import spearman
 from tmsvault_analysis.mep_tep.shape_similarity import (
     best_scale,
     interval_orders,
@@ -67,10 +66,6 @@ def test_false_positives_stay_within_the_binomial_interval():
     limit = stats.binom.ppf(0.975, 120, 0.05)
     uncorrected = counts.pop("sweep, uncorrected (not offered as a test)")
     assert max(counts.values()) <= limit < uncorrected
-
-
-def test_spearmans_p_is_exact_for_few_people():
-    assert spearman(np.arange(4.0), np.arange(4.0) ** 2) == pytest.approx((1, 2 / 24))
 
 
 @pytest.mark.parametrize("rule", ["silhouette", "fixed-cut"])

@@ -45,7 +45,7 @@ def test_a_paired_change_is_the_paired_t_test_of_those_with_both_values():
     test = stats.ttest_rel(after.value, before.value[after.index])
     found = effect(report)
     assert [found.ci_low, found.ci_high] == pytest.approx(test.confidence_interval())
-    assert (found.people, found.p) == (11, pytest.approx(test.pvalue))
+    assert (found.n_participants, found.p) == (11, pytest.approx(test.pvalue))
     assert any("1 of 36 people" in warning for warning in report.warnings)
 
 
@@ -68,7 +68,9 @@ def test_a_change_is_correlated_with_the_change_of_a_score():
 
 def test_responders_are_those_whose_score_halves_even_if_only_the_baseline_is_compared():
     report = analyse_meta(trial(1), responders_by="score.D", only={"timepoint": "pre"})
-    assert list(report.tables["people"].arm) == ["non-responder", "responder", "responder"] * 4
+    assert (
+        list(report.tables["participants"].arm) == ["non-responder", "responder", "responder"] * 4
+    )
     assert any("one study" in warning for warning in report.warnings)
 
 
@@ -76,8 +78,8 @@ def test_a_score_can_be_the_outcome_and_an_arm_be_noted_only_afterwards():
     rows = trial(1)
     rows["intervention"] = rows.group.map({"patient": "iTBS", "control": "sham"})
     rows.loc[rows.timepoint == "pre", "intervention"] = None
-    options = {"groups": ["iTBS", "sham"], "groups_by": "intervention", **COURSE}
-    people = analyse_meta(rows, measure="score.D", **options).tables["people"]
+    options = {"groups": ["iTBS", "sham"], "groups_in": "intervention", **COURSE}
+    people = analyse_meta(rows, measure="score.D", **options).tables["participants"]
     assert list(people.value) == [-4, -10, -16] * 4
     assert list(people.arm) == ["iTBS", "sham"] * 6
 
@@ -86,8 +88,8 @@ def test_a_person_counts_once_across_sessions_and_studies():
     rows = trial().drop(columns="timepoint")
     rows.loc[rows.participant == "000", "person"] = "P1"
     report = analyse_meta(rows)
-    assert list(report.tables["effects"].people) == [12, 11, 11]
-    assert set(report.tables["pooled"].people) == {34}
+    assert list(report.tables["effects"].n_participants) == [12, 11, 11]
+    assert set(report.tables["pooled"].n_participants) == {34}
     by_person = rows[rows.study == "A"].groupby("participant").value.mean()
     assert effect(report).se == pytest.approx(by_person.sem())
 
@@ -96,9 +98,9 @@ def test_subgroups_split_a_study_and_a_published_study_joins():
     paper = {"study": "Paper", "mean": 90, "sd": 40, "n": 16, "unit": "µV"}
     published = [paper | {"moderators": {"sex": "F"}}]
     report = analyse_meta(trial(), subgroups="sex", published=published, **COURSE)
-    assert list(report.tables["subgroups"].studies) == [4, 3]
+    assert list(report.tables["subgroups"].n_studies) == [4, 3]
     assert list(effect(report, "Paper")[["effect", "se"]]) == [90, 10]
-    assert list(report.tables["pooled"].studies) == [4, 4, 3]
+    assert list(report.tables["pooled"].n_studies) == [4, 4, 3]
 
 
 def test_the_one_stage_mean_is_that_of_nlme():
@@ -141,7 +143,7 @@ PAPER = {"study": "Paper", "effect": 1, "se": 1}
         (trial(), {}, "more than one timepoint"),
         (pd.concat([trial(), trial().assign(muscle="APB")]), COURSE, "muscle: APB, FDI"),
         (trial(), {"change": ["pre", "Post"]}, 'Did you mean "post"'),
-        (trial(), {"groups": ["pre", "post"], "groups_by": "timepoint"}, "both groups"),
+        (trial(), {"groups": ["pre", "post"], "groups_in": "timepoint"}, "both groups"),
         (trial(), {"effect": "difference"}, "needs groups"),
         (trial(), {"effect": "mean", **COURSE}, "leave effect out"),
         (trial(), {"correlate_with": "sex", **COURSE}, "no number"),
@@ -161,9 +163,12 @@ def test_what_would_mislead_is_refused(rows, options, message):
 
 def test_what_is_allowed_but_doubtful_is_a_warning(tmp_path):
     rows = in_study_b(parameter_set="p2", stale=True, muscle="APB")
+    rows["intervention"] = rows.group.map({"patient": "iTBS", "control": "sham"})
+    rows["percent_rmt"] = np.where(rows.study == "A", 110.0, 130.0)
     rows.attrs["warnings"] = ["D has no rows."]
     report = analyse_meta(rows, mix_parameter_sets=True, moderators="age", **COURSE)
-    for words in ("sets are pooled", "stale", "D has no", "differ in muscle", "No meta-regression"):
+    unlike = ("differ in muscle", "intervention: iTBS, sham", "percent_rmt: 110, 130")
+    for words in ("sets are pooled", "stale", "D has no", "No meta-regression", *unlike):
         assert any(words in warning for warning in report.warnings), words
     report.save(tmp_path)
     assert "Random effects" in (tmp_path / "forest.svg").read_text("utf-8")
@@ -174,3 +179,15 @@ def test_identical_studies_give_no_variance_between_them_and_a_warning():
     random = report.tables["pooled"].iloc[1]
     assert [random.effect, random.tau2, random.tau2_high] == pytest.approx([1, 0, 0], abs=1e-8)
     assert any("Report the wider" in warning for warning in report.warnings)
+    assert "left out in turn" in report.methods and "Egger" not in report.methods
+
+
+def test_an_interval_gives_the_standard_error_and_a_lopsided_one_a_warning():
+    intervals = {"even": (0.52, 2.48), "ratio": (0.75, 3)}
+    published = [
+        {"study": study, "effect": 1.5, "ci_low": low, "ci_high": high}
+        for study, (low, high) in intervals.items()
+    ]
+    report = analyse_meta(published=published)
+    assert effect(report, "even").se == pytest.approx(0.5, rel=1e-4)
+    assert any("interval of ratio is lopsided" in warning for warning in report.warnings)

@@ -20,9 +20,9 @@ from tmsvault_schemas.spreadsheet import from_cell
 app = typer.Typer()
 _ESTIMATE = ("effect", "ci_low", "ci_high", "p")
 _SHOWN = {
-    "effects": ("study", "people", *_ESTIMATE, "weight_percent"),
-    "pooled": ("model", "studies", *_ESTIMATE, "tau2", "i2_percent"),
-    "subgroups": ("subgroup", "studies", *_ESTIMATE),
+    "effects": ("study", "n_participants", *_ESTIMATE, "weight_percent"),
+    "pooled": ("model", "n_studies", *_ESTIMATE, "tau2", "i2_percent"),
+    "subgroups": ("subgroup", "n_studies", *_ESTIMATE),
     "regression": ("term", *_ESTIMATE),
 }
 _WORDS = ("study", "source", "model", "subgroup", "term")

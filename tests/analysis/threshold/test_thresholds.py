@@ -8,9 +8,9 @@ from scipy import optimize, stats
 from tests.support.emg import Block, emg_session, rmt, sweeps, value, warned, with_mep_result
 from tmsvault_analysis import AnalysisError, analyse_threshold
 from tmsvault_analysis.catalog import threshold
-from tmsvault_analysis.emg.hunting import advise, maximum_likelihood, relative_frequency
 from tmsvault_analysis.errors import NotApplicable
 from tmsvault_analysis.output import Output
+from tmsvault_analysis.threshold.hunting import advise, maximum_likelihood, relative_frequency
 from tmsvault_schemas.facts import Dose
 from tmsvault_schemas.hunting import Hunt
 from tmsvault_schemas.parameters.threshold import ThresholdParameters
@@ -46,9 +46,9 @@ def test_the_estimate_and_interval_are_those_of_the_likelihood():
         return -stats.bernoulli.logpmf(y, stats.norm.cdf(x, t, 0.07 * t)).sum()
 
     best, found = optimize.minimize_scalar(cost, bounds=(40, 57)), maximum_likelihood(x, y)
-    assert found.value == pytest.approx(best.x, abs=0.03)
+    assert found.value == pytest.approx(best.x, abs=0.002)
     for end in (found.low, found.high):
-        assert 2 * (cost(end) - best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.25)
+        assert 2 * (cost(end) - best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -85,6 +85,10 @@ def test_one_sided_trials_give_a_bound_and_no_estimate():
     assert "above 100" in hunt((100, False)).note
 
 
+def test_trials_far_apart_put_the_threshold_where_both_are_as_likely():
+    assert hunt((20, False), (80, True)).percent_mso == pytest.approx(50, abs=0.5)
+
+
 def test_stokes_adds_output_for_depth():
     found = hunt((48, False), (52, True), extra_depth_mm=5)
     assert found.adjusted_percent_mso == pytest.approx(found.percent_mso + 14, abs=0.11)
@@ -110,6 +114,14 @@ def test_relative_intensities_give_only_a_relative_threshold(tmp_path):
 def test_a_session_at_one_intensity_is_skipped(tmp_path):
     with pytest.raises(NotApplicable, match="two known intensities"):
         run(emg_session([Block("M1", sweeps([900, 20, 700]))]), tmp_path)
+
+
+def test_a_table_of_several_conditions_says_that_they_are_pooled():
+    table = pd.DataFrame({"percent_mso": [40, 60, 60], "present": [0, 1, 0]})
+    table["condition"] = ["hunt", "hunt", "SICI"]
+    assert warned(analyse_threshold(table), "hunt, SICI are pooled")
+    with pytest.raises(AnalysisError, match="True or False"):
+        analyse_threshold(table.assign(present=["no", "yes", "no"]))
 
 
 def test_a_plain_table_needs_no_server():

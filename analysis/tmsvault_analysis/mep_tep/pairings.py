@@ -83,6 +83,7 @@ def _participant(
     own = [session for session in sessions if session.facts.participant == name]
     tep = _tep(own, paired, rows.condition.iloc[0])
     control = _control(own, tep, parameters, report)
+    _warn_if_suppressed(tep, report)
     used = [source for source in (tep, control) if source]
     person = Participant(
         name,
@@ -98,6 +99,14 @@ def _participant(
         "control_session": control and control.session.facts.session,
         "control_condition": control and control.condition,
     }
+
+
+def _warn_if_suppressed(tep: _Source, report: Report) -> None:
+    if tep.session.results["preprocess"].parameters.get("suppress_sensory"):
+        report.warn(
+            "preprocess has suppressed the sensory response already, so no TEP or control here is "
+            "as recorded. Set preprocess.suppress_sensory=false: mep-tep tests both ways itself."
+        )
 
 
 def _tep(own: list[SessionInput], paired: SessionInput, pair: str) -> _Source:
@@ -127,17 +136,19 @@ def _control(
     facts = {source: source.session.facts.conditions[source.condition] for source in cleaned}
     singles = [source for source in cleaned if facts[source].kind == "single"]
     found = [s for s in singles if facts[s].control] or [s for s in singles if facts[s].sham]
-    if parameters.control:
-        found = [source for source in singles if source.condition == parameters.control]
+    if parameters.sensory_control:
+        found = [source for source in singles if source.condition == parameters.sensory_control]
         if not found:
-            report.warn(f'{tep.session.name} has no cleaned single pulses "{parameters.control}".')
+            report.warn(
+                f'{tep.session.name} has no cleaned single pulses "{parameters.sensory_control}".'
+            )
     found = [source for source in found if source.session is tep.session] or found
     real = tep.session.facts.conditions[tep.condition]
     site = (real.target, real.hemisphere)
     found = [s for s in found if (facts[s].target, facts[s].hemisphere) == site] or found
     doses = {source: source.session.intensities.test[source.condition] for source in found}
-    found = same_dose(tep.session.intensities.test[tep.condition], doses, same_day=False) or found
+    found = same_dose(tep.session.intensities.test[tep.condition], doses, by_output=False) or found
     if len(found) > 1:
         choices = " or ".join(map(str, found))
-        report.warn(f"The control of {tep.session.name} could be {choices}. Set control.")
+        report.warn(f"The control of {tep.session.name} could be {choices}. Set sensory_control.")
     return found[0] if len(found) == 1 else None

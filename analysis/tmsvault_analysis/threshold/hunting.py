@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 from scipy.special import log_ndtr
 
 from tmsvault_analysis.arrays import Bools, Floats
@@ -28,16 +29,24 @@ def maximum_likelihood(intensities: Floats, responses: Bools, spread: float = 0.
     """Awiszus' estimate: the t that best explains P(response at x) = Φ((x - t) / (spread·t))."""
     if not len(intensities):
         return Estimate()
-    levels, index = np.unique(intensities, return_inverse=True)
-    hits, counts = np.bincount(index, responses), np.bincount(index)
-    candidates = np.geomspace(levels[0] / 4, levels[-1] * 4, 6000)
-    z = (levels[:, None] / candidates - 1) / spread
-    likelihood = hits @ log_ndtr(z) + (counts - hits) @ log_ndtr(-z)
-    plausible = candidates[likelihood >= likelihood.max() - _LIKELIHOOD_DROP]
-    low = None if responses.all() else float(plausible[0])
-    high = float(plausible[-1]) if responses.any() else None
-    value = float(candidates[np.argmax(likelihood)]) if low and high else None
-    return Estimate(value, low, high)
+    slopes = np.where(responses, 1, -1) / spread
+
+    def cost(threshold: float) -> float:
+        return -float(log_ndtr(slopes * (intensities / threshold - 1)).sum())
+
+    # The cost is convex in 1 / t, so it has one minimum, and crosses a level once on each side.
+    least, most = intensities.min() / 4, intensities.max() * 4
+    best = optimize.minimize_scalar(cost, bounds=(least, most), options={"xatol": 1e-3})
+    limit = best.fun + _LIKELIHOOD_DROP
+
+    def end_towards(edge: float) -> float:
+        if cost(edge) <= limit:
+            return float(edge)
+        return float(optimize.brentq(lambda t: cost(t) - limit, best.x, edge, xtol=1e-3))
+
+    low = None if responses.all() else end_towards(least)
+    high = end_towards(most) if responses.any() else None
+    return Estimate(float(best.x) if low and high else None, low, high)
 
 
 def relative_frequency(intensities: Floats, responses: Bools, needed: int = 5) -> Estimate:

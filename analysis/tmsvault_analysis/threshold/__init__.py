@@ -1,0 +1,1 @@
+"""The resting motor threshold, from recorded trials or while they are recorded."""
