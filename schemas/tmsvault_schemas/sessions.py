@@ -32,7 +32,7 @@ class SessionSummary(Record):
     timepoint: str | None
     stored_at: datetime.datetime
     """Of its current revision."""
-    total: PulseCount
+    all_conditions: PulseCount
     conditions: dict[str, PulseCount]
     warnings: int
     """How many its receipt has."""
@@ -76,7 +76,7 @@ class RecordingInfo(Record):
 class RevisionSummary(Record):
     """The upload of a session, or a correction of it."""
 
-    number: int
+    revision: int
     created_at: datetime.datetime
     user: str
     reason: str | None

@@ -44,7 +44,7 @@ def place(db: Db, study_id: int, plan: SessionPlan) -> Placement:
         conflicts.refuse("participant.id", message, remedy)
     elif session is not None:
         message = f'Participant "{declared.id}" has a session "{session.name}" with other content.'
-        remedy = "Give a new session its own id, or correct the stored one with `tmsvault correct`."
+        remedy = "Give a new session its own id, or correct the stored one (`tmsvault correct`)."
         conflicts.refuse("session.id", message, remedy)
     for fact in PARTICIPANT_FACTS:
         stored, given = getattr(participant, fact), getattr(declared, fact)

@@ -49,7 +49,7 @@ def open_session(
     if found is None:
         raise NotFound(
             f'Participant "{participant}" has no session "{session}" in {study}. '
-            f"List them with `tmsvault study sessions {study}`."
+            f"List them with `tmsvault session list --study {study}`."
         )
     return found
 
@@ -132,7 +132,7 @@ def _summaries(db: Db, revisions: Sequence[Revision]) -> list[SessionSummary]:
             group=revision.session.participant.group,
             timepoint=revision.timepoint,
             stored_at=revision.created_at,
-            total=totals[revision.id],
+            all_conditions=totals[revision.id],
             conditions={row.name: by_condition[row.id] for row in revision.conditions},
             warnings=len(revision.receipt.get("warnings", [])),
         )
@@ -174,5 +174,5 @@ def _recording(session: Session, row: Recording) -> RecordingInfo:
 def _revision(db: Db, row: Revision) -> RevisionSummary:
     user = db.get_one(User, row.user_id).name
     return RevisionSummary(
-        number=row.number, created_at=row.created_at, user=user, reason=row.reason
+        revision=row.number, created_at=row.created_at, user=user, reason=row.reason
     )

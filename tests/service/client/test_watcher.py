@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from tests.support.commands import command
 from tests.support.proxy import FlakyProxy
 from tests.support.server import TOKEN
 from tests.support.sessions import edit_manifest, simulated_session
@@ -64,8 +65,10 @@ def test_it_outlasts_an_outage(watcher_of, server):
         assert outcomes(watcher) == ["stored"]
 
 
-def test_the_command_sends_what_is_there(server, study, tmp_path):
+def test_the_command_sends_what_is_there(server, study, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMSVAULT_CONFIG_DIR", str(tmp_path / "config"))
     for seed in (1, 2):
         simulated_session(tmp_path / str(seed), seed=seed)
-    printed = server.cli("watch", tmp_path, "--study", study, "--settle", 0.3, "--once", "--json")
-    assert [json.loads(line)["participant"] for line in printed.stdout.splitlines()] == ["01", "02"]
+    options = ("--study", study, "--settle-seconds", 0.1, "--once", "--json")
+    printed = command("watch", tmp_path, *options, server=server)
+    assert [json.loads(line)["participant"] for line in printed.splitlines()] == ["01", "02"]

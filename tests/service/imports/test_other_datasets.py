@@ -2,14 +2,15 @@
 
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from sqlalchemy import select
 
+from tests.support.commands import command
 from tests.support.importing import imported
-from tests.support.server import TOKEN, run_cli
 from tests.support.sessions import jittered_times_s, spiky_uv, write_signal
 from tmsvault.db.studies import Revision
 from tmsvault.errors import Invalid
@@ -151,15 +152,13 @@ def test_the_command_asks_for_a_table_and_goes_on_after_a_refusal(server, study,
     root = small_dataset(tmp_path / "data", ["01", "02"])
     (root / "sub-01/eeg/sub-01_task-tms_eeg.eeg").unlink()
     (tmp_path / "c.csv").write_text("task,event,condition\ntms,a,M1\ntsm,b,M1\n")
-    command = ["import", root, "--study", study, "--url", server.url, "--token", TOKEN]
+    run = partial(command, "import", root, "--study", study, server=server, exit_code=1)
 
-    asking = run_cli(*command, env=server.env, check=False)
-    command += ["--conditions", tmp_path / "c.csv"]
-    trial = json.loads(run_cli(*command, "--dry-run", "--json", env=server.env, check=False).stdout)
-    done = run_cli(*command, env=server.env, check=False)
+    asking = run()
+    trial = json.loads(run("--conditions", tmp_path / "c.csv", "--dry-run", "--json"))
+    done = run("--conditions", tmp_path / "c.csv")
 
-    assert (asking.returncode, done.returncode) == (1, 1)
-    assert "tms\t\tcue\t" in asking.stdout
+    assert "tms\t\tcue\t" in asking
     assert trial["sessions"][1]["receipt"]["outcome"] == "checked"
-    assert "sub-01: refused" in done.stdout and "sub-02: stored, 2 pulses" in done.stdout
-    assert "Line 3 of the conditions applies to no recording" in done.stdout
+    assert "sub-01: refused" in done and "sub-02: stored, 2 pulses" in done
+    assert "Line 3 of the conditions applies to no recording" in done

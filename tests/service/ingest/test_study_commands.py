@@ -1,5 +1,9 @@
-"""``tmsvault study``, through a server."""
+"""``tmsvault study`` and ``tmsvault session``, through a server."""
 
+import json
+from functools import partial
+
+from tests.support.commands import command
 from tests.support.sessions import edit_manifest, simulated_session
 
 
@@ -9,17 +13,18 @@ def test_protocol_tables_sessions_and_originals(server, client, study, folder, t
     (tmp_path / "protocol.yaml").write_text("Line frequency: 60 Hz\nconditions: {sham: {}}")
     (tmp_path / "scores.csv").write_text("id;session;HDRS\nP/01;01;12,5\n")
 
-    protocol = server.cli_json("study", "protocol", study, tmp_path / "protocol.yaml")
-    client.upload(folder, study=study)
-    server.cli("study", "scores", study, tmp_path / "scores.csv")
-    server.cli("study", "originals", study, "P/01", "01", tmp_path / "back")
+    run = partial(command, server=server)
+    ids = ("--study", study, "--participant", "P/01", "--session", "01")
 
-    assert (
-        protocol
-        == client.protocol(study=study)
-        == {"line_frequency": 60, "conditions": {"sham": {}}}
-    )
-    assert "SICI 8, test 8" in server.cli("study", "sessions", study).stdout
+    protocol = run("study", "protocol", tmp_path / "protocol.yaml", "--study", study, "--json")
+    client.upload(folder, study=study)
+    run("study", "scores", tmp_path / "scores.csv", "--study", study)
+    run("session", "originals", tmp_path / "back", *ids)
+
+    assert json.loads(protocol) == {"line_frequency": 60, "conditions": {"sham": {}}}
+    assert client.protocol(study=study) == json.loads(protocol)
+    assert "session 01 of" in run("session", "show", *ids)
+    assert "SICI 8, test 8" in run("session", "list", "--study", study)
     session = client.session(study=study, participant="P/01", session="01")
     assert (session.line_frequency_hz, session.clinical.scores) == (60, {"HDRS": 12.5})
     assert [(row.name, row.isi_ms) for row in session.stimulation] == [("SICI", 3), ("test", None)]

@@ -4,7 +4,7 @@ import shutil
 
 import yaml
 
-from tests.support.server import run_cli
+from tests.support.commands import command
 from tests.support.sessions import (
     jittered_times_s,
     plan_folder,
@@ -29,7 +29,7 @@ def required(found):
 
 def test_the_printed_draft_of_a_real_recording_lacks_only_the_ids(folder, real_data):
     real_emg_session(folder, real_data)
-    printed = run_cli("inspect", folder).stdout
+    printed = command("inspect", folder)
     (folder / "session.yaml").write_text(printed, "utf-8")
     assert set(refusals(folder)) == {"participant.id", "session.id"}
 

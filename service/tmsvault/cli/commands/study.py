@@ -5,15 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from tmsvault.cli.options import AsJson, Token, Url
+from tmsvault.cli.options import AsJson, StudyName, Token, Url
 from tmsvault.cli.output import print_json, print_table
-from tmsvault.cli.receipts import print_receipt
 from tmsvault.client.client import Client
 from tmsvault.errors import Invalid
 from tmsvault_schemas.sessions import TableReceipt
 
 app = typer.Typer(
-    name="study", help="Create studies, and see what they hold.", no_args_is_help=True
+    name="study", help="Create studies, and add their protocols and tables.", no_args_is_help=True
 )
 
 TableFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="CSV, TSV or xlsx.")]
@@ -49,7 +48,7 @@ def list_studies(url: Url = None, token: Token = None, as_json: AsJson = False) 
 
 @app.command()
 def protocol(
-    name: str,
+    study: StudyName,
     file: Annotated[Path | None, typer.Argument(exists=True, dir_okay=False)] = None,
     url: Url = None,
     token: Token = None,
@@ -59,7 +58,9 @@ def protocol(
     import yaml
 
     client = Client(url, token)
-    content = client.set_protocol(_read(file), study=name) if file else client.protocol(study=name)
+    content = (
+        client.set_protocol(_read(file), study=study) if file else client.protocol(study=study)
+    )
     if as_json:
         print_json(content)
     else:
@@ -68,81 +69,30 @@ def protocol(
 
 @app.command()
 def participants(
-    name: str,
     file: TableFile,
+    study: StudyName,
     replace: Replace = False,
     url: Url = None,
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
     """Add a table with a row per participant: age, sex, handedness, group, diagnosis."""
-    _print_added(
-        Client(url, token).add_table("participants", file, study=name, replace=replace), as_json
-    )
+    receipt = Client(url, token).add_table("participants", file, study=study, replace=replace)
+    _print_added(receipt, as_json)
 
 
 @app.command()
 def scores(
-    name: str,
     file: TableFile,
+    study: StudyName,
     replace: Replace = False,
     url: Url = None,
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
     """Add a table of clinical scores, with a row per participant and session."""
-    _print_added(Client(url, token).add_table("scores", file, study=name, replace=replace), as_json)
-
-
-@app.command()
-def sessions(name: str, url: Url = None, token: Token = None, as_json: AsJson = False) -> None:
-    """List a study's sessions, with their pulses and flags."""
-    found = Client(url, token).sessions(study=name)
-    if as_json:
-        print_json(found)
-        return
-    rows = []
-    for row in found:
-        pulses = ", ".join(f"{name} {count.pulses}" for name, count in row.conditions.items())
-        flags = ", ".join(f"{word} {count}" for word, count in row.total.flags.items())
-        rows.append((row.participant, row.session, row.revision, pulses, flags))
-    print_table(["participant", "session", "revision", "pulses", "flags"], rows)
-
-
-@app.command()
-def show(
-    name: str,
-    participant: str,
-    session: str,
-    url: Url = None,
-    token: Token = None,
-    as_json: AsJson = False,
-) -> None:
-    """Show one session: its receipt, and with --json all that is known of it."""
-    found = Client(url, token).session(study=name, participant=participant, session=session)
-    if as_json:
-        print_json(found)
-    else:
-        print_receipt(found.receipt)
-
-
-@app.command()
-def originals(
-    name: str,
-    participant: str,
-    session: str,
-    folder: Path,
-    url: Url = None,
-    token: Token = None,
-    as_json: AsJson = False,
-) -> None:
-    """Save a session's files as they were uploaded. For the study's owners."""
-    client = Client(url, token)
-    paths = client.download_originals(folder, study=name, participant=participant, session=session)
-    if as_json:
-        print_json(paths)
-    else:
-        print(f"Saved {len(paths)} files in {folder}.")
+    receipt = Client(url, token).add_table("scores", file, study=study, replace=replace)
+    _print_added(receipt, as_json)
 
 
 def _read(file: Path) -> dict[str, Any]:

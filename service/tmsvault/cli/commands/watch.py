@@ -26,7 +26,7 @@ def watch(
     folder: Annotated[Path, typer.Argument(exists=True, file_okay=False)],
     study: StudyName,
     settle_s: Annotated[
-        float, typer.Option("--settle", min=0, help="Seconds that a session must be unchanged.")
+        float, typer.Option("--settle-seconds", min=0, help="How long a session must be unchanged.")
     ] = 60,
     once: Annotated[bool, typer.Option("--once", help="Send what is there, then stop.")] = False,
     url: Url = None,

@@ -159,7 +159,7 @@ class _Merge:
                 message = (
                     f"It is {value:g} here, and {declared[name.casefold()]:g} in the manifest."
                 )
-                remedy = "Correct the table, or the session with `tmsvault correct`."
+                remedy = "Correct the table, or the session (`tmsvault correct`)."
                 self.conflicts.refuse(f"line {entry.line}, {name}", message, remedy)
             elif self._accepts(
                 participant, f"line {entry.line}, {name}", row.value if row else None, value
@@ -194,7 +194,7 @@ class _Merge:
             return False
         if stored is not None and not self.replace:
             message = f'It is "{value}" here, and "{stored}" in the study.'
-            remedy = "Correct the table; or, as an owner, send it with --replace."
+            remedy = "Correct the table; or, as an owner, replace the value (`--replace`)."
             self.conflicts.refuse(place, message, remedy)
             return False
         self.added, self.replaced = (
