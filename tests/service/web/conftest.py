@@ -1,7 +1,8 @@
 import pytest
 
 from tests.support.browser import CHROMIUM, chromium, watched_page
-from tests.support.signed_in import SignedIn, new_user
+from tests.support.sessions import simulated_session
+from tests.support.signed_in import SignedIn
 
 
 @pytest.fixture(scope="module")
@@ -13,17 +14,28 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, server):
-    """A signed-in page. The test fails on any console error or request to another host."""
-    faults = []
+def faults():
+    """Console errors and requests to other hosts. A test takes out those that it has caused."""
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture
+def blank_page(browser, server, faults):
     page = watched_page(browser, server.url, faults)
-    page.user, link = new_user(server)
-    page.goto(link)
-    page.get_by_role("button", name="Sign in").click()
-    page.get_by_role("heading", name="Studies", exact=True).wait_for()
     yield page
     page.context.close()
-    assert faults == []
+
+
+@pytest.fixture
+def page(blank_page, server, web):
+    """A page on which the user of ``web`` is signed in."""
+    cookies = [
+        {"name": name, "value": web.cookies[name], "url": server.url} for name in web.cookies
+    ]
+    blank_page.context.add_cookies(cookies)
+    return blank_page
 
 
 @pytest.fixture
@@ -31,3 +43,10 @@ def web(server):
     signed_in = SignedIn(server)
     yield signed_in
     signed_in.close()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Participant 01's simulated EMG: 8 test pulses and 8 pairs, with a manifest."""
+    simulated_session(tmp_path / "visit")
+    return tmp_path / "visit"

@@ -1,43 +1,78 @@
 // Sends the chosen files over tus, one after another, and then opens the session's form.
 
-const drop = document.getElementById("drop");
-const { study, csrf } = drop.dataset;
 const element = (id) => document.getElementById(id);
+const drop = element("drop");
+const choosers = [...drop.querySelectorAll("input")];
+const { study, csrf } = drop.dataset;
 const LITTER = /(^|\/)(\.|~\$|__MACOSX\/|Thumbs\.db$|desktop\.ini$)/i;
 const RETRY_DELAYS_MS = [500, 2000, 5000, 10000, 20000, 30000, 60000, 60000, 60000];
+const SAMPLE_BYTES = 2 ** 20;
+const UNREACHABLE = "The server cannot be reached. What has arrived is kept.";
+const UNREADABLE = "A file cannot be read. If it is still being written, wait, and choose it again.";
+const SIGNED_OUT = "You are signed out. Load the page anew, and choose the same files again.";
 let chosen = [];
 let isSending = false;
 
-// The path counts too, since two folders of a session may each hold a file of the same name.
-async function sendFile({ path, file }, onProgress) {
-  return new Promise((resolve, reject) => {
-    const upload = new tus.Upload(file, {
-      endpoint: `${location.origin}/uploads?study=${encodeURIComponent(study)}`,
+class Refusal extends Error {}
+
+// 16 hex digits, from two lanes of FNV-1a. Browsers offer SHA-256 only over HTTPS.
+function hash(bytes) {
+  let [forward, backward] = [0x811c9dc5, 0x811c9dc5];
+  for (let index = 0; index < bytes.length; index++) {
+    forward = Math.imul(forward ^ bytes[index], 0x01000193);
+    backward = Math.imul(backward ^ bytes[bytes.length - 1 - index], 0x01000193);
+  }
+  return [forward, backward].map((lane) => (lane >>> 0).toString(16).padStart(8, "0")).join("");
+}
+
+// By this, the server finds what it already has of a file. The content counts, since two sessions
+// that were copied together may each have a file of the same name, size and time.
+async function fingerprint({ path, file }) {
+  const parts = [new Blob([path]), new Blob([file.lastModified]), file.slice(0, SAMPLE_BYTES), file.slice(-SAMPLE_BYTES)];
+  const contents = await Promise.all(parts.map((part) => part.arrayBuffer()));
+  return contents.map((content) => hash(new Uint8Array(content))).join("");
+}
+
+function refusal(status, body) {
+  try {
+    return new Refusal(status === 401 ? SIGNED_OUT : JSON.parse(body).detail);
+  } catch {
+    return new Refusal(UNREACHABLE);
+  }
+}
+
+async function post(address, headers, body) {
+  const request = { method: "POST", headers: { ...headers, "X-CSRF-Token": csrf }, body };
+  const response = await fetch(address, request).catch(() => Promise.reject(new Refusal(UNREACHABLE)));
+  if (response.redirected) throw new Refusal(SIGNED_OUT);
+  if (!response.ok) throw refusal(response.status, await response.text());
+  return response;
+}
+
+async function sendFile(entry, onProgress) {
+  const begun = await post(`/uploads?study=${encodeURIComponent(study)}`, {
+    "Tus-Resumable": "1.0.0",
+    "Upload-Length": entry.file.size,
+    "Upload-Metadata": `fingerprint ${btoa(await fingerprint(entry))}`,
+  });
+  const uploadUrl = new URL(begun.headers.get("Location"), begun.url).href;
+  await new Promise((onSuccess, reject) => {
+    new tus.Upload(entry.file, {
+      uploadUrl,
       headers: { "X-CSRF-Token": csrf },
       chunkSize: 16 * 2 ** 20,
       retryDelays: RETRY_DELAYS_MS,
-      fingerprint: async () => JSON.stringify([study, hash(path), file.size, file.lastModified]),
+      storeFingerprintForResuming: false,
       onProgress,
-      onError: reject,
-      onSuccess: () => resolve({ path, upload: upload.url.split("/").pop() }),
-    });
-    upload.findPreviousUploads().then((earlier) => {
-      if (earlier.length) upload.resumeFromPreviousUpload(earlier.at(-1));
-      upload.start();
-    }, reject);
+      onSuccess,
+      onError: ({ originalResponse: reply }) => reject(refusal(reply?.getStatus(), reply?.getBody())),
+    }).start();
   });
-}
-
-// FNV-1a. The browser keeps fingerprints, and a file's name may be a person's.
-function hash(text) {
-  let value = 0xcbf29ce484222325n;
-  for (const byte of new TextEncoder().encode(text)) {
-    value = BigInt.asUintN(64, (value ^ BigInt(byte)) * 0x100000001b3n);
-  }
-  return value.toString(16);
+  return { path: entry.path, upload: uploadUrl.split("/").pop() };
 }
 
 async function sendAll() {
+  if (!chosen.length) throw new Refusal("There are no files in that. Choose the session's folder.");
   const totalBytes = chosen.reduce((sum, { file }) => sum + file.size, 0) || 1;
   const files = [];
   let doneBytes = 0;
@@ -47,38 +82,30 @@ async function sendAll() {
     files.push(await sendFile(entry, showProgress));
     doneBytes += entry.file.size;
   }
-  const headers = { "Content-Type": "application/json", "X-CSRF-Token": csrf };
-  const response = await fetch(location.pathname, { method: "POST", headers, body: JSON.stringify({ files }) });
-  const reply = await response.json();
-  if (!response.ok) throw new Error(reply.detail);
-  return reply.location;
+  const response = await post(location.pathname, { "Content-Type": "application/json" }, JSON.stringify({ files }));
+  return (await response.json()).location;
 }
 
-function causeOf(error) {
-  if (!("originalRequest" in error)) return error.message;
-  try {
-    return JSON.parse(error.originalResponse.getBody()).detail;
-  } catch {
-    return "The server cannot be reached. What has arrived is kept.";
-  }
-}
-
-async function start(entries) {
-  if (isSending) return;
-  chosen = entries.filter(({ path }) => !LITTER.test(path));
-  isSending = true;
+// The choosers go away meanwhile, since a second choice could not be taken.
+function showSending(isOn) {
+  isSending = drop.hidden = isOn;
+  element("sending").hidden = !isOn;
   element("failed").hidden = true;
-  element("sending").hidden = false;
+}
+
+async function start(listing) {
+  showSending(true);
   try {
-    if (!chosen.length) throw new Error("There are no files in that. Choose the session's folder.");
+    chosen = [];
+    chosen = (await listing).filter(({ path }) => !LITTER.test(path));
     const next = await sendAll();
     isSending = false;
     location.assign(next);
   } catch (error) {
-    isSending = false;
-    element("cause").textContent = causeOf(error);
+    showSending(false);
+    element("cause").textContent = error instanceof Refusal ? error.message : UNREADABLE;
+    element("resume").hidden = !chosen.length;
     element("failed").hidden = false;
-    element("sending").hidden = true;
   }
 }
 
@@ -90,27 +117,40 @@ async function filesUnder(entry) {
   const reader = entry.createReader();
   const files = [];
   // A folder is read in batches, until an empty one.
-  for (let batch; (batch = await new Promise((resolve, reject) => reader.readEntries(resolve, reject))).length; ) {
+  while (true) {
+    const batch = await new Promise((resolve, reject) => reader.readEntries(resolve, reject));
+    if (!batch.length) return files;
     for (const child of batch) files.push(...(await filesUnder(child)));
   }
-  return files;
 }
 
-for (const input of drop.querySelectorAll("input")) {
-  input.addEventListener("change", () => {
-    start([...input.files].map((file) => ({ path: file.webkitRelativePath || file.name, file })));
-  });
+// The chooser is emptied, or the same files chosen again would be no change to the browser.
+function takeChoice(chooser) {
+  const entries = [...chooser.files].map((file) => ({ path: file.webkitRelativePath || file.name, file }));
+  chooser.value = "";
+  if (entries.length && !isSending) start(entries);
 }
-drop.addEventListener("dragover", (event) => {
+
+// The whole page takes a drop: a browser would open a file that missed, and so end the upload.
+document.addEventListener("dragover", (event) => {
   event.preventDefault();
+  event.dataTransfer.dropEffect = isSending ? "none" : "copy";
   drop.classList.add("over");
 });
-drop.addEventListener("dragleave", () => drop.classList.remove("over"));
-drop.addEventListener("drop", async (event) => {
+document.addEventListener("dragleave", () => drop.classList.remove("over"));
+document.addEventListener("drop", (event) => {
   event.preventDefault();
   drop.classList.remove("over");
   const entries = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry()).filter(Boolean);
-  start((await Promise.all(entries.map(filesUnder))).flat());
+  if (!isSending) start(Promise.all(entries.map(filesUnder)).then((lists) => lists.flat()));
 });
 element("resume").addEventListener("click", () => start(chosen));
 window.addEventListener("beforeunload", (event) => isSending && event.preventDefault());
+window.addEventListener("pageshow", ({ persisted }) => persisted && showSending(false));
+
+drop.classList.add("ready");
+for (const chooser of choosers) {
+  chooser.addEventListener("change", () => takeChoice(chooser));
+  // The page can be used before this script has come.
+  takeChoice(chooser);
+}
