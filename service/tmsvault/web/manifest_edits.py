@@ -61,6 +61,29 @@ def with_conditions_renamed(document: Document, names: dict[str, str]) -> Docume
     return document | {"conditions": conditions, "recordings": recordings}
 
 
+def named_conditions(document: Document) -> set[str]:
+    """The conditions that the recordings name."""
+    names = []
+    for choice in (recording.get("condition") for recording in document["recordings"]):
+        names += _group(choice.get("map")).values() if isinstance(choice, dict) else [choice]
+    return {name for name in names if isinstance(name, str)}
+
+
+def with_known_conditions(document: Document, known: Document, earlier: set[str]) -> Document:
+    """Fill the blank conditions that recordings name from ``known``.
+
+    A blank one that they named ``earlier``, and name no more, was a stand-in, and goes.
+    """
+    named, conditions = named_conditions(document), dict(document["conditions"])
+    for name in sorted(named | earlier):
+        is_blank = not any(conditions.get(name, {}).values())
+        if is_blank and name not in named:
+            conditions.pop(name, None)
+        elif is_blank and name in known:
+            conditions[name] = known[name]
+    return document | {"conditions": conditions}
+
+
 def in_shape(document: Any) -> Document:
     """The content with its three collections as they must be, however wrong it was."""
     whole = _group(document)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tmsvault.web.manifest_edits import Document, Path, parse_path, value_at
+from tmsvault.web.rendering import in_words
 from tmsvault_schemas.problems import field_path
 from tmsvault_schemas.survey import FolderSurvey, SurveyedFile
 
@@ -65,22 +66,41 @@ class Section:
     """From a button's action to its words."""
 
 
-def manifest_sections(document: Document, survey: FolderSurvey) -> list[Section]:
-    """The form for a manifest that is ``in_shape``."""
+def manifest_sections(
+    document: Document, survey: FolderSurvey, known_conditions: Sequence[str] = ()
+) -> list[Section]:
+    """The form for a manifest that is ``in_shape``. Recordings may also name a known condition."""
+    conditions = [*document["conditions"], *known_conditions]
+    recordings = range(len(document["recordings"]))
     sections = [
         _session(),
-        *(_recording(document, index, survey) for index in range(len(document["recordings"]))),
+        *(_recording(document, index, survey, conditions) for index in recordings),
         *map(_condition, document["conditions"]),
         *map(_threshold, range(max(len(document["thresholds"]), 1))),
     ]
     shown = [field_path(c.path) for section in sections for c in [*section.controls, *section.more]]
     others = [
-        Control(parse_path(q.field), q.field, q.choices or None, help=q.message)
-        for q in survey.missing
-        if not any(name.startswith(q.field) for name in shown)
-        and not q.field.startswith("conditions")
+        control
+        for control in _questions(document, survey)
+        if not any(name.startswith(control.field) for name in shown)
     ]
     return [*sections, *([Section("What the files do not say", others)] if others else [])]
+
+
+def _questions(document: Document, survey: FolderSurvey) -> Iterator[Control]:
+    """The survey's questions. One about a recording follows it, if others have been left out."""
+    files = [value_at(recording, ["file"]) for recording in document["recordings"]]
+    for question in survey.missing:
+        path = parse_path(question.field)
+        words = [in_words(step) for step in path if isinstance(step, str)]
+        if path[0] == "recordings" and path[1:]:
+            file = value_at(survey.draft, [*path[:2], "file"])
+            if file not in files:
+                continue
+            path[1] = files.index(file)
+            words[0] = f"Recording {files.index(file) + 1}"
+        if path[0] != "conditions" and path != ["recordings"]:
+            yield Control(path, ": ".join(words), question.choices or None, help=question.message)
 
 
 def _session() -> Section:
@@ -119,7 +139,7 @@ def _threshold(index: int) -> Section:
         f"Motor threshold {index + 1}" if index else "Motor threshold",
         [
             Control((*at, "percent_mso"), "Threshold (%MSO)"),
-            Control((*at, "kind"), "Kind", _THRESHOLD_KINDS),
+            Control((*at, "kind"), "Kind", _THRESHOLD_KINDS, help="Resting, if not said."),
             Control((*at, "hemisphere"), "Hemisphere", _SIDES),
             Control((*at, "muscle"), "Muscle"),
         ],
@@ -157,11 +177,15 @@ def _condition(name: str) -> Section:
     )
 
 
-def _recording(document: Document, index: int, survey: FolderSurvey) -> Section:
+def _recording(
+    document: Document, index: int, survey: FolderSurvey, conditions: list[str]
+) -> Section:
     at = ("recordings", index)
     files = {file.path: file for file in survey.files}
     name = str(value_at(document, (*at, "file")))
     section = Section(f"Recording {index + 1}: {name}", [])
+    if len(document["recordings"]) > 1:
+        section.actions[f"leave-out {index}"] = "Leave it out"
     file = files.get(name)
     if file is None or file.description is None:
         signals = [file.path for file in survey.files if file.kind == "signal"]
@@ -171,7 +195,7 @@ def _recording(document: Document, index: int, survey: FolderSurvey) -> Section:
     section.summary = (
         f"{about.format}, {len(about.channels or [])} channels at {about.sampling_rate or 0:g} Hz."
     )
-    section.controls += _pulses(document, at, file)
+    section.controls += _pulses(document, at, file, conditions)
     if isinstance(value_at(document, (*at, "condition")), dict):
         section.actions[f"one-condition {index}"] = "It has one condition"
     elif len(about.states or about.markers or {}) > 1:
@@ -193,9 +217,11 @@ def _recording(document: Document, index: int, survey: FolderSurvey) -> Section:
     return section
 
 
-def _pulses(document: Document, at: Path, file: SurveyedFile) -> Iterator[Control]:
+def _pulses(
+    document: Document, at: Path, file: SurveyedFile, conditions: list[str]
+) -> Iterator[Control]:
     assert file.description is not None
-    conditions, markers = list(document["conditions"]), file.description.markers or {}
+    markers = file.description.markers or {}
     choice = value_at(document, (*at, "condition"))
     if not isinstance(choice, dict):
         counted = {name: f"{name} ({count})" for name, count in markers.items()}

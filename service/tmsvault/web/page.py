@@ -1,8 +1,9 @@
 """What every page's function is given, and how its refusals become pages."""
 
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote
 
@@ -12,20 +13,23 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
-from starlette.datastructures import FormData
+from starlette.datastructures import FormData, UploadFile
 
-from tmsvault.accounts.access import Caller
+from tmsvault.accounts.access import Action, Caller
 from tmsvault.accounts.members import allowed_actions
 from tmsvault.accounts.tokens import authenticate
-from tmsvault.api.problems import refusal_response, status_of
+from tmsvault.api.problems import problem_response, status_of
 from tmsvault.errors import Invalid, NotFound, Unauthenticated, VaultError
 from tmsvault.vault import Vault
 from tmsvault.web import security
-from tmsvault.web.rendering import link, templates
+from tmsvault.web.rendering import link, templates, without_commands
 from tmsvault_schemas.problems import validation_problems
 
 Model = TypeVar("Model", bound=BaseModel)
 _NOTICE = "tmsvault_notice"
+# Sent by live.js, which shows only a part of the page, and so would swallow a notice.
+_LIVE_HEADER = "X-Live"
+_FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
 
 
 @dataclass
@@ -48,6 +52,10 @@ class Visit:
         caller: Caller = self.request.state.caller
         return caller
 
+    def allowed(self, study: str) -> set[Action]:
+        """What they may do in a study."""
+        return allowed_actions(self.vault, self.caller, study=study)
+
     def text(self, name: str) -> str:
         """What was typed into a field."""
         value = self.form.get(name)
@@ -56,6 +64,11 @@ class Visit:
     def texts(self, name: str) -> list[str]:
         """The values of the fields that share a name."""
         return [value for value in self.form.getlist(name) if isinstance(value, str)]
+
+    def file_content(self, name: str) -> bytes:
+        """The file that was chosen in a field. With none, it is empty."""
+        value = self.form.get(name)
+        return value.file.read() if isinstance(value, UploadFile) else b""
 
     def filled(self, model: type[Model], **given: Any) -> Model:
         """A model from the fields of its names. An empty field takes the default."""
@@ -77,14 +90,15 @@ class Visit:
         """The messages that belong beside a field."""
         inside = (f"{field}.", f"{field}[")
         return [
-            f"{problem.message} {problem.remedy}"
+            without_commands(f"{problem.message} {problem.remedy}")
             for problem in (self.error.problems if self.error else [])
             if problem.field and (problem.field == field or problem.field.startswith(inside))
         ]
 
     def render(self, template: str, *, study: str | None = None, **context: Any) -> Response:
         """A page. With a study, it has that study's tabs."""
-        notice = unquote(self.request.cookies.get(_NOTICE, ""))
+        is_live = _LIVE_HEADER in self.request.headers
+        notice = "" if is_live else unquote(self.request.cookies.get(_NOTICE, ""))
         html = templates.get_template(template).render(
             context,
             visit=self,
@@ -92,10 +106,9 @@ class Visit:
             csrf=security.csrf_token(self.request),
             notice=notice,
             study=study,
-            may=allowed_actions(self.vault, self.caller, study=study) if study else set(),
+            may=self.allowed(study) if study else set(),
         )
-        is_refusal = self.error is not None and "hx-request" not in self.request.headers
-        response = HTMLResponse(html, status_of(self.error) if self.error and is_refusal else 200)
+        response = HTMLResponse(html, status_of(self.error) if self.error else 200)
         if notice:
             response.delete_cookie(_NOTICE)
         return response
@@ -103,23 +116,30 @@ class Visit:
     def refusal_as_json(self) -> Response:
         """For a page's script, which shows the message in place."""
         assert self.error is not None
-        return refusal_response(self.error)
+        return problem_response(status_of(self.error), without_commands(self.error.message))
 
     def redirect(self, to: str, notice: str | None = None) -> Response:
         """Go on to a page, which shows the notice once."""
         response = RedirectResponse(to, 303)
         if notice:
-            security.set_cookie(self.request, response, _NOTICE, quote(notice[:300]))
+            security.set_cookie(self.request, response, _NOTICE, quote(shorten(notice, 300)))
         return response
 
 
-async def anonymous_visit(request: Request) -> Visit:
+async def anonymous_visit(request: Request) -> AsyncIterator[Visit]:
     """A visit that needs no sign-in."""
-    if request.method in security.SAFE_METHODS:
-        return Visit(request, FormData())
-    security.refuse_other_sites(request)
-    is_form = request.headers.get("content-type", "").startswith("application/x-www-form")
-    return Visit(request, await request.form(max_fields=20_000) if is_form else FormData())
+    form = FormData()
+    if request.method not in security.SAFE_METHODS:
+        security.refuse_other_sites(request)
+        if request.headers.get("content-type", "").startswith(_FORM_TYPES):
+            form = await request.form(max_files=1, max_fields=20_000)
+    try:
+        # The gate cannot look for NUL in a form with a file, which may well hold one.
+        if any(isinstance(value, str) and "\0" in value for _, value in form.multi_items()):
+            raise Invalid("An entry holds a NUL. Remove that character.")
+        yield Visit(request, form)
+    finally:
+        await form.close()
 
 
 AnyVisit = Annotated[Visit, Depends(anonymous_visit)]
@@ -144,12 +164,8 @@ def error_page(request: Request, error: VaultError) -> Response:
     if isinstance(error, Unauthenticated):
         back = f"{request.url.path}?{request.url.query}".rstrip("?")
         sign_in = link("sign-in", then=back if request.method == "GET" and back != "/" else None)
-        if "hx-request" in request.headers:
-            return Response(status_code=204, headers={"HX-Redirect": "/sign-in"})
         return RedirectResponse(sign_in, 303)
-    response = Visit(request, FormData(), error).render("error.html")
-    response.status_code = status_of(error)
-    return response
+    return Visit(request, FormData(), error).render("error.html")
 
 
 class _PageRoute(APIRoute):

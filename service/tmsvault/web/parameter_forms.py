@@ -1,17 +1,29 @@
-"""A form made from an analysis' JSON Schema, and its entries read back as parameters."""
+"""A form made from an analysis' parameter model, and its entries read back as parameters."""
 
-import json
+import csv
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import yaml
+from pydantic import BaseModel
+from pydantic_core import PydanticUndefined, to_jsonable_python
+
 from tmsvault.errors import Invalid
+from tmsvault.formats.documents import parse_document
+from tmsvault.formats.errors import FormatError
+from tmsvault.web.rendering import in_words
 from tmsvault_schemas.problems import Problem
 
-Kind = Literal["choice", "number", "text", "pair", "list", "json"]
+Kind = Literal["choice", "text", "pair", "list", "mapping", "nested"]
+Schema = Mapping[str, Any]
 _SCALARS = ("string", "number", "integer")
-_ACRONYMS = ("eeg", "emg", "isi", "mep", "mni", "mso", "roi", "rqs", "tep")
-_UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV", "mm": "mm", "deg": "°", "s": "s", "cm2": "cm²"}
+_MAX_NESTING = 8
+_HINTS = {
+    "list": "Separate them with commas.",
+    "mapping": "One a line, as name: value.",
+    "nested": "As YAML or JSON.",
+}
 
 
 @dataclass(frozen=True)
@@ -20,34 +32,48 @@ class ParameterField:
 
     name: str
     kind: Kind
-    help: str
+    description: str
     default: Any
     choices: list[tuple[str, str]]
+    """Each value with its words. Of a list, what it may hold."""
     nullable: bool
 
     @property
     def label(self) -> str:
         """The name in words, with its unit."""
-        *words, last = (
-            word.upper() if word in _ACRONYMS else word for word in self.name.split("_")
-        )
-        text = " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
-        return text[0].upper() + text[1:]
+        return in_words(self.name)
+
+    @property
+    def help(self) -> str:
+        """What it does, and how to write it."""
+        hint = _HINTS.get(self.kind, "")
+        if self.kind == "list" and self.choices:
+            hint = f"Any of these, with commas: {', '.join(dict(self.choices))}."
+        return f"{self.description} {hint}".strip()
 
     def entries(self, value: Any) -> list[str]:
         """A value as the text of the control's one or two inputs."""
-        if value is None:
+        if value in (None, [], {}):
             return ["", ""]
         if self.kind == "pair":
             return [_written(end) for end in value]
         if self.kind == "list":
-            return [", ".join(map(_written, value))]
-        return [json.dumps(value) if self.kind == "json" else _written(value)]
+            return [", ".join(_quoted(_written(item)) for item in value)]
+        if self.kind in ("mapping", "nested"):
+            return [_as_lines(value)]
+        return [_written(value)]
 
 
-def parameter_fields(schema: Mapping[str, Any]) -> list[ParameterField]:
-    """A field for each property."""
-    return [_field(name, entry, schema) for name, entry in schema.get("properties", {}).items()]
+def parameter_fields(model: type[BaseModel]) -> list[ParameterField]:
+    """A field for each parameter."""
+    schema = model.model_json_schema()
+    fields = []
+    for name, declared in model.model_fields.items():
+        # A schema leaves out the defaults that a factory makes.
+        default = declared.get_default(call_default_factory=True)
+        plain = None if default is PydanticUndefined else to_jsonable_python(default)
+        fields.append(_field(name, plain, schema))
+    return fields
 
 
 def read_parameters(
@@ -61,55 +87,72 @@ def read_parameters(
             parameters[field.name] = _value(field, entries)
         elif entries and field.nullable:
             parameters[field.name] = None
+        elif entries and field.kind in ("list", "mapping", "nested"):
+            # Whoever empties a list wants none, and not the default back.
+            parameters[field.name] = {} if field.kind == "mapping" else []
     return parameters
 
 
+def changed_parameters(
+    fields: list[ParameterField], parameters: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Those of a version's parameters that differ from the defaults, by their labels."""
+    return {
+        field.label: parameters[field.name]
+        for field in fields
+        if parameters.get(field.name, field.default) != field.default
+    }
+
+
 def _value(field: ParameterField, entries: list[str]) -> Any:
+    if field.kind in ("choice", "text"):
+        return entries[0]
     if field.kind == "pair":
         return entries
     if field.kind == "list":
-        return [item.strip() for item in entries[0].split(",") if item.strip()]
-    if field.kind != "json":
-        return entries[0]
+        items = next(csv.reader([" ".join(entries[0].splitlines())], skipinitialspace=True))
+        return [item.strip() for item in items if item.strip()]
     try:
-        return json.loads(entries[0])
-    except (ValueError, RecursionError):
-        remedy = 'Write it like ["a", "b"] or {"name": [1, 2]}.'
-        problem = Problem(field=field.name, message="This is not valid JSON.", remedy=remedy)
+        return parse_document(entries[0], max_nesting=_MAX_NESTING)
+    except FormatError as error:
+        problem = Problem(field=field.name, message=error.message, remedy=error.remedy)
         raise Invalid("Some entries need mending.", [problem]) from None
 
 
-def _field(name: str, entry: Mapping[str, Any], schema: Mapping[str, Any]) -> ParameterField:
+def _field(name: str, default: Any, schema: Schema) -> ParameterField:
+    entry = schema["properties"][name]
     options = [_resolved(option, schema) for option in entry.get("anyOf", [entry])]
     real = [option for option in options if option.get("type") != "null"]
-    nullable = len(real) < len(options)
-    choices = _choices(real[0]) if len(real) == 1 else []
-    if choices and nullable:
+    nullable, kind = len(real) < len(options), _kind(real, schema)
+    choices = _choices(_resolved(real[0].get("items", real[0]), schema))
+    if kind == "choice" and nullable:
         choices.insert(0, ("", "not set"))
-    kind = "choice" if choices else _kind(real, schema)
-    help_text = " ".join(entry.get("description", "").replace("``", "").split())
-    return ParameterField(name, kind, help_text, entry.get("default"), choices, nullable)
+    description = " ".join(entry.get("description", "").replace("``", "").split())
+    return ParameterField(name, kind, description, default, choices, nullable)
 
 
-def _choices(option: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _choices(option: Schema) -> list[tuple[str, str]]:
     if option.get("type") == "boolean":
         return [("true", "yes"), ("false", "no")]
     values = [option["const"]] if "const" in option else option.get("enum", [])
     return [(str(value), str(value)) for value in values]
 
 
-def _kind(options: list[Mapping[str, Any]], schema: Mapping[str, Any]) -> Kind:
+def _kind(options: list[Schema], schema: Schema) -> Kind:
+    first, *others = options
+    if not others and _choices(first):
+        return "choice"
     if all(option.get("type") in _SCALARS for option in options):
-        return "text" if any(option["type"] == "string" for option in options) else "number"
-    if len(options) > 1 or options[0].get("type") != "array":
-        return "json"
-    items = options[0].get("prefixItems") or [options[0].get("items", {})]
+        return "text"
+    if others or first.get("type") != "array":
+        return "mapping" if not others and first.get("type") == "object" else "nested"
+    items = first.get("prefixItems") or [first.get("items", {})]
     if any(_resolved(item, schema).get("type") not in _SCALARS for item in items):
-        return "json"
+        return "nested"
     return "pair" if len(items) == 2 else "list"
 
 
-def _resolved(option: Mapping[str, Any], schema: Mapping[str, Any]) -> Mapping[str, Any]:
+def _resolved(option: Schema, schema: Schema) -> Schema:
     return schema["$defs"][option["$ref"].rpartition("/")[2]] if "$ref" in option else option
 
 
@@ -117,3 +160,19 @@ def _written(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _quoted(item: str) -> str:
+    return '"' + item.replace('"', '""') + '"' if set(item) & set(',"') else item
+
+
+def _as_lines(value: Any) -> str:
+    """Each entry of a mapping or a list on a line of its own."""
+    if isinstance(value, Mapping):
+        return "\n".join(_in_one_line({key: item})[1:-1] for key, item in value.items())
+    return "\n".join(f"- {_in_one_line([item])[1:-1]}" for item in value)
+
+
+def _in_one_line(group: Any) -> str:
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**6}
+    return str(yaml.safe_dump(group, default_flow_style=True, **options)).strip()

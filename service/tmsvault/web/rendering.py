@@ -10,7 +10,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tmsvault_schemas.labels import bids_label
 
-_UNITS = {"1": "", "uV": "µV", "uV*ms": "µV·ms"}
+_UNITS = {"1": "", "uV": "µV", "uV*ms": "µV·ms", "mm2": "mm²", "cm2": "cm²", "deg": "°"}
+_UNITS_IN_NAMES = {
+    "ms": "ms",
+    "s": "s",
+    "hz": "Hz",
+    "uv": "µV",
+    "mm": "mm",
+    "cm2": "cm²",
+    "deg": "°",
+}
+_ACRONYMS = ("EEG", "EMG", "GMFP", "ICA", "ISI", "MEP", "MNI", "MSO", "ROI", "RQS", "SNR", "TEP")
+_SPELLINGS = {word.lower(): word for word in (*_ACRONYMS, "PCIst", "rMT")}
+_COMMAND_IN_BRACKETS = re.compile(r" ?\(`(tmsvault |--)[^`]*`\)")
+_POINTER_TO_A_LIST = re.compile(r" ?(List \w+ with|See) `tmsvault [^`]*`\.")
 
 
 def link(*parts: object, **query: object) -> str:
@@ -33,14 +46,32 @@ def shown(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+        return f"{value:.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
     if isinstance(value, datetime.datetime):
         return f"{value:%Y-%m-%d %H:%M} UTC"
     if isinstance(value, list | tuple):
-        return ", ".join(map(shown, value)) or "–"
+        return ", ".join(map(_inner, value)) or "–"
     if isinstance(value, Mapping):
-        return json.dumps(value, ensure_ascii=False) if value else "–"
+        return "; ".join(f"{key}: {_inner(item)}" for key, item in value.items()) or "–"
     return str(value)
+
+
+def _inner(value: object) -> str:
+    is_group = isinstance(value, list | tuple | Mapping) and value
+    return f"({shown(value)})" if is_group else shown(value)
+
+
+def in_words(name: str) -> str:
+    """A name such as ``isi_ms`` as a label: ``ISI (ms)``."""
+    *words, last = (_SPELLINGS.get(word, word) for word in name.split("_"))
+    is_unit = words and last in _UNITS_IN_NAMES
+    text = " ".join([*words, f"({_UNITS_IN_NAMES[last]})" if is_unit else last])
+    return text if name.partition("_")[0] in _SPELLINGS else text[:1].upper() + text[1:]
+
+
+def without_commands(message: object) -> str:
+    """A use case's message, less the hints that are for a terminal."""
+    return _POINTER_TO_A_LIST.sub("", _COMMAND_IN_BRACKETS.sub("", str(message)))
 
 
 def natural_key(name: str) -> list[str]:
@@ -71,5 +102,7 @@ templates.filters.update(
     natural=natural,
     shown=shown,
     counted=counted,
+    in_words=in_words,
+    without_commands=without_commands,
     unit=lambda unit: _UNITS.get(unit, unit),
 )

@@ -134,6 +134,15 @@ POST /studies/{study}/members: {rule: manage, form: {user: "{user}", role: viewe
 POST /studies/{study}/tokens: {rule: analyse, form: {name: lab PC}}
 GET /studies/{study}/audit: manage
 GET /studies/{study}/export/{kind}: {rule: read, at: {kind: prov}}
+GET /studies/{study}/protocol: see
+POST /studies/{study}/protocol: manage
+GET /studies/{study}/participants: read
+POST /studies/{study}/tables/{kind}:
+  rule: analyse
+  at: {kind: participants}
+  headers: {Content-Type: multipart/form-data; boundary=b}
+  body: "--b\r\nContent-Disposition: form-data; name=table; filename=a\r\n\r\nid,sex\nnewcomer,F\r\n--b--\r\n"
+POST /studies/{study}/erasure: {rule: manage, form: {participant: "{participant}"}}
 GET /studies/{study}/upload: upload
 POST /studies/{study}/upload: *ingest
 GET /drafts/{job_id}: &own_draft {rule: its maker, at: {job_id: "{draft}"}}
@@ -175,6 +184,7 @@ GET /reproductions/{job_id}: {rule: read, at: {job_id: "{reproduction}"}}
 GET /cohorts: {rule: any token, query: {table: sessions}}
 GET /cohorts/export: {rule: any token, query: {table: sessions}}
 POST /cohorts: {rule: read, query: {study: s}, form: {name: "{new_name}"}}
+POST /cohorts/remove: {rule: its maker, form: {name: "{saved_cohort}"}}
 GET /frozen-cohorts/{cohort_id}: read
 GET /frozen-cohorts/{cohort_id}/export: read
 POST /frozen-cohorts/{cohort_id}/analyse: {rule: read, form: {home: s, analysis: meta}}

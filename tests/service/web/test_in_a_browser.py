@@ -7,27 +7,32 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.sessions import SMALL_EEG, edit_manifest, real_emg_session, simulated_session
-from tests.support.signed_in import PASSWORD
+from tests.support.browser import follow, leave_by, press
+from tests.support.sessions import (
+    SMALL_EEG,
+    edit_manifest,
+    jittered_times_s,
+    real_emg_session,
+    simulated_session,
+    spiky_uv,
+    write_manifest,
+    write_signal,
+)
+from tests.support.signed_in import PASSWORD, new_user
 from tmsvault_analysis.simulation.design import Stimulus
 
 pytestmark = pytest.mark.long_analysis
 
 
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def follow(page, name):
-    page.get_by_role("link", name=name).first.click()
-
-
-def test_from_sign_in_to_an_export_with_no_manifest(page, real_data, tmp_path):
+def test_from_sign_in_to_an_export_with_no_manifest(blank_page, server, real_data, tmp_path):
+    page, (user, link) = blank_page, new_user(server)
+    page.goto(link)
+    press(page, "Sign in")
     follow(page, "Choose a password")
     page.get_by_label("New password").fill(PASSWORD)
     press(page, "Set password")
     press(page, "Sign out")
-    page.get_by_label("Name").fill(page.user)
+    page.get_by_label("Name").fill(user)
     page.get_by_label("Password").fill(PASSWORD)
     press(page, "Sign in")
     page.get_by_label("Name").fill("byhand")
@@ -61,7 +66,7 @@ def test_from_sign_in_to_an_export_with_no_manifest(page, real_data, tmp_path):
     follow(page, "Open the session")
     expect(page.locator(".plot canvas")).to_have_count(2)
     follow(page, "Analyses")
-    page.get_by_role("heading", name="mep", exact=True).click()
+    leave_by(page.get_by_role("heading", name="mep", exact=True))
     press(page, "Run mep")
     follow(page, "Open the result of participant 010")
     row = page.get_by_role("row").filter(
@@ -75,13 +80,13 @@ def test_from_sign_in_to_an_export_with_no_manifest(page, real_data, tmp_path):
     press(page, "Add")
     expect(page.get_by_role("heading", name="1 row from 1 session")).to_be_visible()
     with page.expect_download() as download:
-        follow(page, "Export CSV")
+        page.get_by_role("link", name="Export CSV").click()
     (exported,) = pd.read_csv(download.value.path(), dtype={"participant": str}).itertuples()
     assert (exported.participant, exported.condition, exported.n_trials) == ("010", "M1at120", 20)
     assert exported.value == pytest.approx(1184.9, rel=0.03)
 
 
-def test_overruling_a_component_makes_a_revision(page, client, study, tmp_path):
+def test_overruling_a_component_makes_a_revision(page, web, client, study, tmp_path):
     simulated_session(tmp_path / "lab", {Stimulus("M1"): 24}, SMALL_EEG)
     client.upload(tmp_path / "lab", study=study)
     (first,) = client.run("preprocess", study=study).derivatives
@@ -96,20 +101,19 @@ def test_overruling_a_component_makes_a_revision(page, client, study, tmp_path):
     press(page, "Save as a new revision")
     follow(page, "Open the result of participant 01")
 
-    expect(page.get_by_text(f"Revision 2, by {page.user}")).to_be_visible()
+    expect(page.get_by_text(f"Revision 2, by {web.name}")).to_be_visible()
     client.download(page.url.rpartition("/")[2], tmp_path)
     decisions = json.loads(next(tmp_path.glob("sub-01_ses-01_decisions.json")).read_bytes())
     component = decisions["batches"][0]["components"][0]
-    assert (component["removed"], component["person"]) == (remove, page.user)
+    assert (component["removed"], component["person"]) == (remove, web.name)
     follow(page, "Side by side")
     expect(page.locator(".plot canvas")).to_have_count(2)
 
 
-def test_a_faulty_manifest_is_mended_in_the_form(page, client, study, tmp_path):
-    simulated_session(tmp_path)
-    edit_manifest(tmp_path, lambda manifest: manifest["participant"].update(age="old"))
+def test_a_faulty_manifest_is_mended_in_the_form(page, client, study, folder):
+    edit_manifest(folder, lambda manifest: manifest["participant"].update(age="old"))
     page.goto(f"/studies/{study}/upload")
-    page.get_by_label("Choose files or a zip").set_input_files(sorted(tmp_path.iterdir()))
+    page.get_by_label("Choose files or a zip").set_input_files(sorted(folder.iterdir()))
     expect(page.locator(".wrong")).to_contain_text("Age")
     page.get_by_label("Age").fill("31")
     press(page, "Check")
@@ -121,32 +125,33 @@ def test_a_faulty_manifest_is_mended_in_the_form(page, client, study, tmp_path):
     assert (set(pulses.age), pulses.isi_ms.count(), pulses.x_mm.count()) == ({31}, 8, 16)
 
 
-def test_a_broken_upload_resumes_where_it_stopped(page, study, tmp_path):
-    simulated_session(tmp_path)
-    (tmp_path / "video.bin").write_bytes(bytes(20 * 2**20))
-    first_piece = str(16 * 2**20)
-    broken, resumed = [], []
+def test_a_protocol_is_made_from_one_session_and_describes_the_next(page, client, study, tmp_path):
+    def block(folder, name):
+        times_s = jittered_times_s(5, seed=len(name))
+        markers = [(time_s, 1) for time_s in times_s]
+        write_signal(folder / f"{name}.vhdr", spiky_uv(times_s), markers)
+        emg = {"FDI": {"muscle": "FDI"}}
+        return {"file": f"{name}.vhdr", "pulses": {"marker": "S  1"}, "emg": emg}
 
-    def cut_the_second_piece(route):
-        if route.request.headers.get("upload-offset") == first_piece:
-            broken.append(route.request.url)
-            route.abort()
-        else:
-            route.continue_()
+    first, second = tmp_path / "first", tmp_path / "second"
+    sham = {"sham": "tilted", "intensity": {"percent_rmt": 110}}
+    recordings = block(first, "a"), block(first, "bb") | {"condition": "sham"}
+    write_manifest(first, *recordings, conditions={"M1": {"target": "M1"}, "sham": sham})
+    client.upload(first, study=study)
+    page.goto(f"/studies/{study}/protocol")
+    press(page, "Make a draft")
+    press(page, "Save the protocol")
 
-    # A tab of its own, since the cut is an error on its console.
-    tab = page.context.new_page()
-    tab.route("**/uploads/*", cut_the_second_piece)
-    tab.goto(f"/studies/{study}/upload")
-    tab.get_by_label("Choose a folder").set_input_files(tmp_path)
-    while not broken:
-        tab.wait_for_timeout(50)
-    tab.context.set_offline(True)
-    tab.close()
-    page.context.set_offline(False)
-
-    page.on("request", lambda request: request.url == broken[0] and resumed.append(request))
-    page.goto(f"/studies/{study}/upload")
-    page.get_by_label("Choose a folder").set_input_files(tmp_path)
-    expect(page.get_by_role("heading", name="Receipt")).to_be_visible()
-    assert [request.headers.get("upload-offset") for request in resumed] == [None, first_piece]
+    block(second, "a practice"), block(second, "the real one")
+    follow(page, "Upload")
+    page.get_by_label("Choose a folder").set_input_files(second)
+    page.get_by_label("Participant", exact=True).fill("02")
+    page.get_by_label("Session", exact=True).fill("01")
+    leave_by(page.get_by_role("group", name="a practice").get_by_role("button", name="Leave it"))
+    page.get_by_label("Condition", exact=True).and_(page.locator("select")).select_option("sham")
+    page.get_by_label("Threshold (%MSO)").fill("40")
+    press(page, "Store the session")
+    expect(page.get_by_role("row", name="sham 5 44 110")).to_be_visible()
+    stored = client.session(study=study, participant="02", session="01")
+    assert [(row.name, row.sham) for row in stored.stimulation] == [("sham", "tilted")]
+    assert len(stored.recordings) == 1

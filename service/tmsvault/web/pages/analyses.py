@@ -3,13 +3,13 @@
 from fastapi import Response
 
 from tmsvault.derivatives import arrivals
-from tmsvault.derivatives.catalog import describe_analysis, list_analyses
+from tmsvault.derivatives.catalog import describe_analysis, find_analysis, list_analyses
 from tmsvault.derivatives.defaults import list_versions, pin_version
 from tmsvault.derivatives.runs import start_run
 from tmsvault.derivatives.update import start_update
 from tmsvault.web.page import TheVisit, page_router
-from tmsvault.web.parameter_forms import parameter_fields, read_parameters
-from tmsvault.web.rendering import counted, link
+from tmsvault.web.parameter_forms import changed_parameters, parameter_fields, read_parameters
+from tmsvault.web.rendering import counted, link, without_commands
 from tmsvault_schemas.derivatives import AutomaticRequest, PinRequest, RunRequest
 
 router = page_router()
@@ -39,13 +39,14 @@ def analysis_page(
     versions = [version for version in every if version.analysis == name]
     model = next((v for v in versions if (v.version == like if like else v.default)), None)
     automatic = arrivals.list_automatic(visit.vault, visit.caller, study=study)
+    fields = parameter_fields(find_analysis(name).parameters)
     return visit.render(
         "analysis.html",
         study=study,
         analysis=analysis,
-        fields=parameter_fields(analysis.parameters),
+        fields=fields,
         model=model,
-        versions=versions,
+        versions=[(v, changed_parameters(fields, v.parameters)) for v in versions],
         upstream={n: [v for v in every if v.analysis == n] for n in analysis.prerequisites},
         automatic=any(entry.analysis == name for entry in automatic),
         cohort=cohort,
@@ -56,7 +57,8 @@ def analysis_page(
 def run_by_form(visit: TheVisit, study: str, name: str) -> Response:
     analysis = describe_analysis(name)
     with visit.attempt():
-        parameters = read_parameters(parameter_fields(analysis.parameters), visit.texts)
+        fields = parameter_fields(find_analysis(name).parameters)
+        parameters = read_parameters(fields, visit.texts)
         chosen = {source: visit.text(f"on.{source}") for source in analysis.prerequisites}
         parameters |= {source: version for source, version in chosen.items() if version}
         request = visit.filled(
@@ -98,5 +100,6 @@ def update_by_form(visit: TheVisit, study: str) -> Response:
     if not update.runs:
         # Results on measures come last, once those that they read are up to date.
         update = start_update(visit.vault, visit.caller, study=study, on_measures=True)
-    notice = " ".join([f"Queued {counted(len(update.runs), 'run')}.", *update.left_stale])
+    left_stale = map(without_commands, update.left_stale)
+    notice = " ".join([f"Queued {counted(len(update.runs), 'run')}.", *left_stale])
     return visit.redirect(link("studies", study, "jobs"), notice)

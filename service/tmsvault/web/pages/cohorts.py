@@ -75,6 +75,13 @@ def keep_cohort(visit: TheVisit, asked: Asked) -> Response:
     return builder_page(visit, asked)
 
 
+@router.post("/cohorts/remove")
+def remove_cohort(visit: TheVisit) -> Response:
+    name = visit.text("name")
+    saved.delete_saved(visit.vault, visit.caller, name)
+    return visit.redirect("/cohorts", f"{name} is removed. What was made from it stays.")
+
+
 @router.get("/frozen-cohorts/{cohort_id}")
 def frozen_page(visit: TheVisit, cohort_id: str) -> Response:
     cohort = frozen.describe_frozen(visit.vault, visit.caller, cohort_id)

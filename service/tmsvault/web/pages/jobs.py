@@ -5,9 +5,12 @@ from fastapi import Response
 from tmsvault.api.dependencies import Cursor, RowId
 from tmsvault.derivatives.retry import retry_job
 from tmsvault.derivatives.runs import describe_run
+from tmsvault.errors import Forbidden, NotFound
+from tmsvault.ingest.drafts import describe_draft
 from tmsvault.jobs import jobs
-from tmsvault.web.page import TheVisit, page_router
+from tmsvault.web.page import TheVisit, Visit, page_router
 from tmsvault.web.rendering import link
+from tmsvault_schemas.jobs import JobInfo
 from tmsvault_schemas.vocabulary import UNFINISHED
 
 router = page_router()
@@ -32,7 +35,7 @@ def job_page(visit: TheVisit, job_id: RowId) -> Response:
     job = jobs.describe_job(visit.vault, visit.caller, job_id)
     log = jobs.read_log(visit.vault, visit.caller, job_id)
     return visit.render(
-        "job.html", study=job.study, job=job, log=log, live=job.status in UNFINISHED
+        "job.html", study=job.study, job=job, log=log, has_form=_has_form(visit, job)
     )
 
 
@@ -48,3 +51,12 @@ def retry_by_form(visit: TheVisit, job_id: RowId) -> Response:
     return visit.redirect(
         link("runs", retry.run_id) if retry.run_id else link("jobs", retry.job.id)
     )
+
+
+def _has_form(visit: Visit, job: JobInfo) -> bool:
+    """Whether it is an upload of their own that still waits to be described."""
+    try:
+        draft = describe_draft(visit.vault, visit.caller, job.id)
+    except (Forbidden, NotFound):
+        return False
+    return bool(job.finished_at and draft.survey)

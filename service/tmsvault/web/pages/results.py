@@ -13,6 +13,7 @@ from tmsvault.provenance.lineage import trace_back
 from tmsvault.provenance.reproduction import describe_reproduction, start_reproduction
 from tmsvault.web.charts import traces_chart
 from tmsvault.web.lineage_graph import BOX_HEIGHT, BOX_WIDTH, draw_lineage
+from tmsvault.web.listings import all_results
 from tmsvault.web.page import TheVisit, Visit, page_router
 from tmsvault.web.rendering import link
 from tmsvault.web.security import FILE_POLICY
@@ -22,7 +23,6 @@ from tmsvault_schemas.provenance import ReproductionRequest
 router = page_router()
 _SHOWN_AS = {"svg": "image/svg+xml", "html": "text/html; charset=utf-8"}
 _MEASURE_OF = ("condition", "reference_condition", "muscle", "side", "region", "qualifier")
-_ALL = 100_000
 
 
 @router.get("/studies/{study}/results")
@@ -33,7 +33,7 @@ def results_page(visit: TheVisit, study: str, analysis: str = "", version: int =
     listed: list[DerivativeSummary] = []
     if chosen:
         only = DerivativeFilter(analysis=chosen.analysis, version=chosen.version, latest=True)
-        listed = _listed(visit, study, only)
+        listed = all_results(visit, study, only)
     return visit.render(
         "results.html", study=study, versions=versions, chosen=chosen, results=listed
     )
@@ -104,13 +104,8 @@ def reproduction_page(visit: TheVisit, job_id: RowId) -> Response:
     return visit.render("reproduction.html", study=job.study, job=job, found=found)
 
 
-def _listed(visit: Visit, study: str, only: DerivativeFilter) -> list[DerivativeSummary]:
-    page = results.list_derivatives(visit.vault, visit.caller, study=study, only=only, limit=_ALL)
-    return sorted(page.items, key=lambda r: (r.participant or "", r.session or "", r.created_at))
-
-
 def _others(visit: Visit, result: DerivativeInfo) -> list[DerivativeSummary]:
     """The other versions and revisions for the same subject."""
     ids = {"participant": result.participant, "session": result.session}
-    alike = _listed(visit, result.study, DerivativeFilter(analysis=result.analysis, **ids))
+    alike = all_results(visit, result.study, DerivativeFilter(analysis=result.analysis, **ids))
     return [other for other in alike if other.id != result.id and other.session == result.session]

@@ -15,8 +15,8 @@ from tmsvault.studies.sessions import describe_session
 from tmsvault.studies.traces import SessionAddress
 from tmsvault.web.charts import chart, traces_chart
 from tmsvault.web.coil_map import coil_maps
+from tmsvault.web.listings import default_results
 from tmsvault.web.page import TheVisit, Visit, page_router
-from tmsvault.web.pages.studies import default_results
 from tmsvault.web.rendering import link
 from tmsvault_schemas.corrections import Correction
 
@@ -42,7 +42,7 @@ def session_page(visit: TheVisit, at: At, first: Annotated[int, Query(ge=1)] = 1
         maps=coil_maps(pulses),
         kinds=[kind for kind in ("eeg", "emg") if any(c.type == kind for c in channels)],
         muscles=list(dict.fromkeys(channel.name for channel in channels if channel.type == "emg")),
-        results=list(default_results(visit, session.study, **ids)),
+        results=default_results(visit, session.study, **ids),
         revisions=list_revisions(vault, caller, study=session.study, **ids),
     )
 

@@ -9,6 +9,7 @@ from tmsvault.api.dependencies import RowId
 from tmsvault.errors import Invalid, VaultError
 from tmsvault.ingest.drafts import Draft, begin_draft, describe_draft, submit_draft
 from tmsvault.ingest.uploads import check_may_upload
+from tmsvault.studies.protocols import describe_protocol
 from tmsvault.web import manifest_edits as edits
 from tmsvault.web.manifest_form import manifest_sections
 from tmsvault.web.page import TheVisit, Visit, page_router
@@ -37,8 +38,6 @@ def take_uploads(visit: TheVisit, study: str, request: IngestRequest) -> Respons
 @router.get("/drafts/{job_id}")
 def draft_page(visit: TheVisit, job_id: RowId) -> Response:
     draft = describe_draft(visit.vault, visit.caller, job_id)
-    if draft.job.finished_at and "hx-request" in visit.request.headers:
-        return Response(headers={"HX-Refresh": "true"})
     if draft.job.finished_at and draft.survey is None:
         return visit.redirect(link("jobs", job_id))
     if draft.job.failure:
@@ -53,10 +52,13 @@ def act_on_draft(visit: TheVisit, job_id: RowId) -> Response:
     draft = describe_draft(visit.vault, visit.caller, job_id)
     if draft.survey is None:
         return visit.redirect(link("drafts", job_id))
-    document = _entered(visit, draft.survey)
+    shown = _shown(visit)
+    document = _entered(visit, shown, draft.survey)
     action, _, subject = visit.text("action").partition(" ")
     with visit.attempt():
         document, names = _renamed(visit, document)
+        left = {names.get(name, name) for name in edits.named_conditions(shown)}
+        document = edits.with_known_conditions(document, _known_conditions(visit, draft), left)
         if action in ("store", "check"):
             thresholds = [{"kind": "rmt"} | entry for entry in document["thresholds"] if entry]
             manifest = document | {"thresholds": thresholds}
@@ -69,22 +71,30 @@ def act_on_draft(visit: TheVisit, job_id: RowId) -> Response:
 
 
 def _form(visit: Visit, draft: Draft, document: edits.Document) -> Response:
-    is_ready = draft.job.finished_at and draft.survey
+    if not draft.job.finished_at or draft.survey is None:
+        return visit.render("reading.html", study=draft.job.study, job=draft.job)
+    sections = manifest_sections(document, draft.survey, list(_known_conditions(visit, draft)))
     return visit.render(
-        "draft.html",
-        study=draft.job.study,
-        draft=draft,
-        document=document,
-        sections=manifest_sections(document, draft.survey) if is_ready and draft.survey else None,
+        "draft.html", study=draft.job.study, draft=draft, document=document, sections=sections
     )
 
 
-def _entered(visit: Visit, survey: FolderSurvey) -> edits.Document:
-    """The manifest that the form was made from, with what was changed in it."""
+def _known_conditions(visit: Visit, draft: Draft) -> edits.Document:
+    protocol = describe_protocol(visit.vault, visit.caller, study=draft.job.study)
+    return dict(protocol.content().get("conditions", {}))
+
+
+def _shown(visit: Visit) -> edits.Document:
+    """The manifest that the form was made from."""
     try:
-        shown = document = edits.in_shape(json.loads(visit.text("document")))
+        return edits.in_shape(json.loads(visit.text("document")))
     except (ValueError, RecursionError):
         raise Invalid("This form is damaged. Load the page anew.") from None
+
+
+def _entered(visit: Visit, shown: edits.Document, survey: FolderSurvey) -> edits.Document:
+    """That manifest, with what was changed in the form."""
+    document = shown
     for section in manifest_sections(shown, survey):
         for control in [*section.controls, *section.more]:
             if control.name in visit.form and visit.text(control.name) != control.value(shown):
@@ -115,9 +125,17 @@ def _restructured(
     elif action == "add-threshold":
         document["thresholds"] = [*(document["thresholds"] or [{}]), {}]
     elif subject in map(str, range(len(recordings))):
-        at, by = ("recordings", int(subject)), action.removeprefix("by-")
-        choice = {"by": by} if by in ("marker", "state") else next(iter(conditions), None)
-        document = edits.with_value(document, (*at, "condition"), choice)
-        if by == "marker":
-            document = edits.with_value(document, (*at, "pulses", "marker"), None)
+        document = _with_recording_changed(document, action, int(subject))
     return edits.in_shape(document)
+
+
+def _with_recording_changed(document: edits.Document, action: str, index: int) -> edits.Document:
+    if action == "leave-out":
+        named = edits.named_conditions(document)
+        del document["recordings"][index]
+        return edits.with_known_conditions(document, {}, named)
+    at, by = ("recordings", index), action.removeprefix("by-")
+    choice = {"by": by} if by in ("marker", "state") else next(iter(document["conditions"]), None)
+    if by == "marker":
+        document = edits.with_value(document, (*at, "pulses", "marker"), None)
+    return dict(edits.with_value(document, (*at, "condition"), choice))

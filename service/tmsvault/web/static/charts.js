@@ -48,22 +48,27 @@ function activate(chart) {
   const readout = chart.querySelector(".readout");
   readout.dataset.hint = readout.textContent;
   let plot = null;
-  let newest = 0;
+  let asked = null;
 
   async function load() {
-    const own = ++newest;
     const controls = [...chart.querySelectorAll("[name]")];
     const query = new URLSearchParams(controls.map(({ name, value }) => [name, value]));
+    if (`${query}` === `${asked}`) return;
+    asked = query;
+    place.ariaBusy = "true";
     const reply = await fetch(`${chart.dataset.chart}?${query}`)
       .then((response) => response.json())
       .catch(() => ({ detail: "The curves could not be loaded. Load the page anew." }));
-    if (own !== newest) return;
+    if (query !== asked) return;
+    place.ariaBusy = "false";
     plot?.destroy();
     readout.textContent = reply.detail ?? readout.dataset.hint;
     plot = reply.detail ? null : drawCurves(place, readout, reply, Number(query.get("range")));
   }
 
   chart.addEventListener("change", load);
+  // On the way back to a page, a browser puts the earlier choices in again, with no event.
+  window.addEventListener("pageshow", load);
   new ResizeObserver(() => plot?.setSize({ width: place.clientWidth, height: 290 })).observe(chart);
   load();
 }

@@ -1,0 +1,58 @@
+"""A study's participants: their facts and scores, the tables that give those, and erasure."""
+
+from fastapi import Response
+
+from tmsvault.errors import Invalid
+from tmsvault.ingest.clinical.tables import add_table
+from tmsvault.maintenance.erasure import erase_participant
+from tmsvault.studies.participants import list_participants
+from tmsvault.web.page import TheVisit, Visit, page_router
+from tmsvault.web.rendering import natural_key
+from tmsvault_schemas.maintenance import ErasureRequest
+from tmsvault_schemas.sessions import TableKind, TableReceipt
+
+router = page_router()
+
+
+@router.get("/studies/{study}/participants")
+def participants_page(visit: TheVisit, study: str) -> Response:
+    return _participants(visit, study)
+
+
+@router.post("/studies/{study}/tables/{kind}")
+def add_table_by_form(visit: TheVisit, study: str, kind: TableKind) -> Response:
+    receipt = None
+    with visit.attempt():
+        receipt = add_table(
+            visit.vault,
+            visit.caller,
+            study=study,
+            kind=kind,
+            content=visit.file_content("table"),
+            replace=bool(visit.text("replace")),
+        )
+    return _participants(visit, study, receipt)
+
+
+@router.post("/studies/{study}/erasure")
+def erase_by_form(visit: TheVisit, study: str) -> Response:
+    """It only says what would go, until the participant's id is typed too."""
+    participant = visit.text("participant")
+    is_confirmed = visit.text("confirmation") == participant
+    request = visit.filled(ErasureRequest, dry_run=not is_confirmed)
+    erasure = erase_participant(visit.vault, visit.caller, study=study, request=request)
+    if "confirmation" in visit.form and not is_confirmed:
+        visit.error = Invalid("That is another id. Nothing was erased.")
+    return visit.render("erasure.html", study=study, participant=participant, erasure=erasure)
+
+
+def _participants(visit: Visit, study: str, receipt: TableReceipt | None = None) -> Response:
+    people = list_participants(visit.vault, visit.caller, study=study)
+    names = {name for person in people for scores in person.scores.values() for name in scores}
+    return visit.render(
+        "participants.html",
+        study=study,
+        people=sorted(people, key=lambda person: natural_key(person.id)),
+        score_names=sorted(names, key=natural_key),
+        receipt=receipt,
+    )

@@ -1,0 +1,57 @@
+"""A study's protocol: the defaults of its uploads."""
+
+import yaml
+from fastapi import Response
+
+from tmsvault.corrections.history import list_revisions
+from tmsvault.errors import NotFound
+from tmsvault.ingest.protocol_text import read_protocol
+from tmsvault.studies.protocols import describe_protocol, set_protocol
+from tmsvault.web.listings import all_sessions
+from tmsvault.web.page import TheVisit, Visit, page_router
+from tmsvault.web.protocol_draft import protocol_like
+from tmsvault.web.rendering import link
+from tmsvault_schemas.manifest import Manifest
+from tmsvault_schemas.protocol import Protocol
+
+router = page_router()
+
+
+@router.get("/studies/{study}/protocol")
+def protocol_page(visit: TheVisit, study: str, like: int | None = None) -> Response:
+    """With ``like``, the form holds a draft made from the session of that id."""
+    protocol = describe_protocol(visit.vault, visit.caller, study=study)
+    may_change = "manage" in visit.allowed(study)
+    content = (_drafted(visit, study, like) if like and may_change else protocol).content()
+    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    return visit.render(
+        "protocol.html",
+        study=study,
+        text=text if content else "",
+        like=like,
+        sessions=all_sessions(visit, study) if may_change else [],
+    )
+
+
+@router.post("/studies/{study}/protocol")
+def set_protocol_by_form(visit: TheVisit, study: str) -> Response:
+    # Not stripped, since the first line's indent counts.
+    text = "".join(visit.texts("protocol"))
+    with visit.attempt():
+        protocol = Protocol()
+        if text.strip():
+            protocol = read_protocol(text.encode(), max_nesting=visit.vault.settings.max_nesting)
+        set_protocol(visit.vault, visit.caller, study=study, protocol=protocol)
+        notice = "The protocol holds for uploads from now on." if text.strip() else "It is removed."
+        return visit.redirect(link("studies", study, "protocol"), notice)
+    return protocol_page(visit, study)
+
+
+def _drafted(visit: Visit, study: str, session_id: int) -> Protocol:
+    row = next((row for row in all_sessions(visit, study) if row.id == session_id), None)
+    if row is None:
+        raise NotFound("The study has no such session. Choose one from the list.")
+    revisions = list_revisions(
+        visit.vault, visit.caller, study=study, participant=row.participant, session=row.session
+    )
+    return protocol_like(Manifest.model_validate(revisions[-1].manifest))

@@ -1,0 +1,31 @@
+from tmsvault.web.manifest_edits import (
+    value_at,
+    with_conditions_renamed,
+    with_known_conditions,
+    with_value,
+)
+
+
+def test_an_edit_keeps_what_the_form_does_not_show():
+    document = {
+        "recordings": [{"poses": "a.xml", "stream": "EEG", "condition": {"map": {"S.1": "x"}}}]
+    }
+    edited = with_value(document, ("recordings", 0, "poses", "space"), "MNI")
+    assert edited["recordings"][0]["poses"] == {"file": "a.xml", "space": "MNI"}
+    assert value_at(document, ("recordings", 0, "poses", "file")) == "a.xml"
+    renamed = with_conditions_renamed(edited | {"conditions": {"x": {}}}, {"x": "y"})
+    assert value_at(renamed, ("recordings", 0, "condition", "map", "S.1")) == "y"
+    assert renamed["recordings"][0]["stream"] == "EEG"
+
+
+def test_a_protocol_fills_a_blank_condition_and_leaves_a_typed_one():
+    document = {
+        "conditions": {"rest": {"target": None}, "sham": {"target": "Cz"}, "added": {}},
+        "recordings": [{"condition": "rest"}, {"condition": {"map": {"S 1": "sham"}}}],
+    }
+    known = {name: {"target": "M1"} for name in ("rest", "sham", "unused")}
+    assert with_known_conditions(document, known, set())["conditions"] == {
+        "rest": {"target": "M1"},
+        "sham": {"target": "Cz"},
+        "added": {},
+    }
