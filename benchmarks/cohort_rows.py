@@ -215,6 +215,8 @@ def results(n):
             **dict.fromkeys(("number", "algorithm"), "1"),
             **dict.fromkeys(("parameters", "upstream"), "'{}'"),
             "is_default": "TRUE",
+            "for_emg": "i % 3 = 1",
+            "for_eeg": "i % 3 <> 1",
             "created_at": WHEN,
         },
     )

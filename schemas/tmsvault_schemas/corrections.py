@@ -69,7 +69,7 @@ class RevisionInfo(Record):
     """One state of a session."""
 
     revision: int
-    current: bool
+    latest: bool
     reason: str | None
     """Null for the upload."""
     user: str

@@ -1,12 +1,15 @@
 """API bodies for analyses, their runs and their results."""
 
 import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, JsonValue
 
 from tmsvault_schemas.base import Label, Record, Sentence, Strict
 from tmsvault_schemas.jobs import JobInfo
+from tmsvault_schemas.vocabulary import UNFINISHED
+
+UpdateStage = Literal["sessions", "cohorts"]
 
 
 class AnalysisInfo(Record):
@@ -73,7 +76,7 @@ class VersionInfo(Record):
     pinned: bool
     default: bool
     """Whether queries show it."""
-    results: int
+    derivatives: int
     """Counting only the newest revision of each."""
     stale: int
     created_at: datetime.datetime
@@ -132,12 +135,20 @@ class RunInfo(Record):
     study: str
     analysis: str
     version: int
+    default_version: int | None
+    """The version of the analysis that queries show, which need not be this one."""
     finished: bool
     derivatives: list[RunDerivative]
     """The results of the analysis that was asked for."""
     prerequisites: list[RunDerivative]
     """The results that those were made from."""
     jobs: list[JobInfo]
+
+    @property
+    def progress(self) -> float:
+        """How far its jobs have come, from 0 to 1."""
+        done = sum(job.progress if job.status in UNFINISHED else 1 for job in self.jobs)
+        return done / max(len(self.jobs), 1)
 
 
 class UpdateInfo(Record):

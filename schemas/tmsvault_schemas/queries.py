@@ -113,8 +113,8 @@ class FrozenCohortInfo(Record):
     description: str | None
     query: CohortQuery | None
     studies: list[str]
-    digest: str | None
-    """The SHA-256 of its CSV export."""
+    sha256: str | None
+    """Of its CSV export."""
     files: dict[str, str]
     """The SHA-256 of its export in each format."""
     rows: int | None

@@ -111,6 +111,7 @@ def _version(db, study_id, analysis, number, digest):
     version = db.scalar(select(Version).filter_by(**of, number=number))
     if version is None:
         fixed = {"algorithm": 1, "parameters": {}, "upstream": {}}
+        fixed |= {"for_emg": analysis == "mep", "for_eeg": analysis in ("preprocess", "tep")}
         db.add(version := Version(**of, **fixed, number=number, digest=digest + analysis))
     version.is_default = True
     db.flush()

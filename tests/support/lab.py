@@ -96,8 +96,8 @@ class Lab:
     def update(self):
         """What had to be computed."""
         runs = []
-        for on_measures in (False, True):
-            part = start_update(self.vault, self.caller, study=self.study, on_measures=on_measures)
+        for stage in ("sessions", "cohorts"):
+            part = start_update(self.vault, self.caller, study=self.study, stage=stage)
             runs += [self.ended(run.id) for run in part.runs]
         results = [found for run in runs for found in (*run.prerequisites, *run.derivatives)]
         return names(found for found in results if not found.cached)

@@ -2,14 +2,16 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, BinaryIO, get_args
 
 from typer import Option
 
+from tmsvault.client.client import Client
+from tmsvault.client.whole_file import whole_file
 from tmsvault.errors import Invalid
-from tmsvault_schemas.queries import ExportFormat, FieldInfo
+from tmsvault_schemas.queries import CohortQuery, ExportFormat, FieldInfo, FrozenCohortInfo
 
 Studies = Annotated[list[str] | None, Option("--study", help="By default, all of yours.")]
 Filters = Annotated[
@@ -21,16 +23,12 @@ Format = Annotated[
 OutputFile = Annotated[
     Path | None, Option("--output", help="Write this file, and its columns' units beside it.")
 ]
-Writer = Callable[[BinaryIO, ExportFormat], list[str]]
 
 
 def write_rows(
-    write: Writer,
-    columns: Callable[[], Iterable[FieldInfo]],
-    form: ExportFormat | None,
-    output: Path | None,
+    client: Client, rows: CohortQuery | str, form: ExportFormat | None, output: Path | None
 ) -> None:
-    """Write rows to stdout or a file, and their warnings to stderr."""
+    """Write a query's or a cohort's rows to stdout or a file, and their warnings to stderr."""
     endings = {f".{known}": known for known in get_args(ExportFormat)}
     form = form or endings.get(output.suffix.lower() if output else ".csv")
     if form is None:
@@ -38,23 +36,35 @@ def write_rows(
     if output is None:
         if form == "parquet" and sys.stdout.isatty():
             raise Invalid("Parquet is not text. Give --output FILE.")
-        print_warnings(write(sys.stdout.buffer, form))
+        print_warnings(_export(client, rows, sys.stdout.buffer, form))
         return
-    partial = output.with_name(f"{output.name}.partial")
-    try:
-        with partial.open("wb") as sink:
-            warnings = write(sink, form)
-        partial.replace(output)
-    finally:
-        partial.unlink(missing_ok=True)
-    described = {
-        column.name: column.model_dump(include={"description", "type", "unit"})
-        for column in columns()
-        if column.is_column
+    with whole_file(output) as sink:
+        warnings = _export(client, rows, sink, form)
+    columns = {
+        field.name: field.model_dump(include={"description", "type", "unit"})
+        for field in _fields(client, rows)
+        if field.is_column
     }
-    about = json.dumps({"columns": described, "warnings": warnings}, indent=2)
+    about = json.dumps({"columns": columns, "warnings": warnings}, indent=2)
     output.with_name(f"{output.name}.about.json").write_text(about, "utf-8")
     print_warnings(warnings)
+
+
+def _export(
+    client: Client, rows: CohortQuery | str, sink: BinaryIO, form: ExportFormat
+) -> list[str]:
+    if isinstance(rows, str):
+        return client.export_cohort(rows, sink, format=form)
+    return client.export_query(rows.table, sink, study=rows.studies, where=rows.where, format=form)
+
+
+def _fields(client: Client, rows: CohortQuery | str) -> list[FieldInfo]:
+    if isinstance(rows, str):
+        cohort = client.cohort(rows)
+        if isinstance(cohort, FrozenCohortInfo):
+            return cohort.columns
+        rows = cohort.query
+    return client.query_fields(rows.table, study=rows.studies)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -33,6 +33,12 @@ def report_run(run: RunInfo, *, as_json: bool) -> None:
         print(
             f"Run {run.id} is queued. See `tmsvault job list --study {run.study}`.", file=sys.stderr
         )
+    elif run.derivatives and run.default_version not in (None, run.version):
+        print(
+            f"Queries show {run.analysis}-v{run.default_version}, not these results. To change "
+            f"that: tmsvault pin {run.analysis} {run.version} --study {run.study}",
+            file=sys.stderr,
+        )
     if print_troubles(run) or (run.finished and not run.derivatives):
         raise typer.Exit(1)
 

@@ -3,25 +3,24 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from tmsvault.client.checked_download import download_checked
 from tmsvault.client.connection import Progress, route
+from tmsvault.client.derivative_folder import save_derivative
 from tmsvault.client.jobs import JobCalls
 from tmsvault_schemas.derivatives import (
     AnalysisInfo,
     AutomaticInfo,
     DerivativeInfo,
     DerivativeSummary,
-    FileInfo,
     RetryInfo,
     RunInfo,
     UpdateInfo,
+    UpdateStage,
     VersionInfo,
 )
 from tmsvault_schemas.measures import Measure
 from tmsvault_schemas.pages import Page
-from tmsvault_schemas.vocabulary import UNFINISHED
 
 
 class AnalysisCalls(JobCalls):
@@ -65,20 +64,17 @@ class AnalysisCalls(JobCalls):
             if run.finished:
                 break
             if progress:
-                done = sum(job.progress if job.status in UNFINISHED else 1 for job in run.jobs)
                 running = (job.title for job in run.jobs if job.status == "running")
-                progress(done / max(len(run.jobs), 1), next(running, "Waiting for a worker"))
+                progress(run.progress, next(running, "Waiting for a worker"))
         return run
 
     def update(self, *, study: str, progress: Progress | None = None) -> UpdateInfo:
         """Compute a study's stale results again, and nothing else."""
         whole, path = UpdateInfo(runs=[], left_stale=[]), route("studies", study, "updates")
-        for on_measures in (False, True):
-            part = self._connection.call(
-                UpdateInfo, "POST", path, params={"on_measures": on_measures}
-            )
+        for stage in get_args(UpdateStage):
+            part = self._connection.call(UpdateInfo, "POST", path, params={"stage": stage})
             whole.runs += [self.wait_for_run(run.id, progress=progress) for run in part.runs]
-            whole.left_stale += part.left_stale
+            whole.left_stale += [text for text in part.left_stale if text not in whole.left_stale]
         return whole
 
     def override(
@@ -105,12 +101,17 @@ class AnalysisCalls(JobCalls):
         path = route("studies", study, "versions")
         return list(self._connection.pages(VersionInfo, path, analysis=analysis))
 
-    def pin(self, analysis: str, version: int | None, *, study: str) -> list[VersionInfo]:
-        """Make queries show this version of an analysis; with None, the newest again."""
-        path = route("studies", study, "pins", analysis)
-        return self._connection.call(
-            Page[VersionInfo], "PUT", path, json={"version": version}
-        ).items
+    def pin(self, analysis: str, version: int, *, study: str) -> list[VersionInfo]:
+        """Make queries show this version of an analysis, whatever is run later."""
+        return self._set_pin(analysis, version, study)
+
+    def unpin(self, analysis: str, *, study: str) -> list[VersionInfo]:
+        """Make queries show the newest version of an analysis again."""
+        return self._set_pin(analysis, None, study)
+
+    def _set_pin(self, analysis: str, version: int | None, study: str) -> list[VersionInfo]:
+        path, body = route("studies", study, "pins", analysis), {"version": version}
+        return self._connection.call(Page[VersionInfo], "PUT", path, json=body).items
 
     def automatic_analyses(self, *, study: str) -> list[AutomaticInfo]:
         """The analyses that run on each new session."""
@@ -152,15 +153,5 @@ class AnalysisCalls(JobCalls):
         return self._connection.call(DerivativeInfo, "GET", route("derivatives", derivative_id))
 
     def download(self, derivative_id: str, folder: str | os.PathLike[str]) -> list[Path]:
-        """Save a result's files, each checked against its digest, and ``provenance.json``."""
-        derivative, root = self.derivative(derivative_id), Path(folder)
-        root.mkdir(parents=True, exist_ok=True)
-        paths = [self._download_file(derivative_id, file, root) for file in derivative.files]
-        provenance = root / "provenance.json"
-        provenance.write_text(derivative.model_dump_json(indent=2), "utf-8")
-        return [*paths, provenance]
-
-    def _download_file(self, derivative_id: str, file: FileInfo, folder: Path) -> Path:
-        path = folder / Path(file.name).name
-        source = route("derivatives", derivative_id, "files", file.name)
-        return download_checked(self._connection, source, path, file.sha256)
+        """Save a result's files, each checked against its digest, and ``ID_provenance.json``."""
+        return save_derivative(self._connection, self.derivative(derivative_id), Path(folder))

@@ -4,8 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+import httpx
+
 from tmsvault.client.analyses import AnalysisCalls
-from tmsvault.client.connection import Progress, Unreachable, route
+from tmsvault.client.connection import Progress, route
+from tmsvault.client.whole_file import whole_file
 from tmsvault.errors import Invalid, VaultError
 from tmsvault_schemas.corrections import CorrectionReport, RevisionInfo
 from tmsvault_schemas.jobs import JobInfo
@@ -34,10 +37,8 @@ class ProvenanceCalls(AnalysisCalls):
             return self._connection.call(Lineage, "GET", route(kind, origin, "descendants"))
         if origin or not (study and participant and session):
             raise Invalid("Name a file or a result, or else a study, a participant and a session.")
-        path, ids = (
-            route("studies", study, "descendants"),
-            {"participant": participant, "session": session},
-        )
+        path = route("studies", study, "descendants")
+        ids = {"participant": participant, "session": session}
         return self._connection.call(Lineage, "GET", path, params=ids)
 
     def correct(
@@ -82,7 +83,7 @@ class ProvenanceCalls(AnalysisCalls):
     def diff(self, before: str, after: str, *, study: str | None = None) -> Difference:
         """What changed between two results by id, or two of a study's versions (``rqs-v1``)."""
         names = {"before": before, "after": after, "study": study}
-        return self._connection.call(Difference, "GET", "difference", params=names)
+        return self._connection.call(Difference, "GET", "diff", params=names)
 
     def export(
         self, kind: ExportKind, file: str | os.PathLike[str], *, study: str, **options: Any
@@ -93,19 +94,13 @@ class ProvenanceCalls(AnalysisCalls):
         ``license`` and a list ``author`` (bids, ro-crate).
         """
         path, source = Path(file), route("studies", study, "exports", kind)
-        if path.is_dir():
-            raise Invalid(f"{path} is a folder. Name the file that is to be written.")
-        partial = path.with_name(f"{path.name}.partial")
-        try:
-            with self._connection.stream("GET", source, params=options) as response:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                with partial.open("wb") as sink:
+        with self._connection.stream("GET", source, params=options) as response:
+            try:
+                with whole_file(path) as sink:
                     sink.writelines(response.iter_bytes())
-            return partial.replace(path)
-        except Unreachable as error:
-            if not partial.exists():
-                raise
-            remedy = "Try again; if it stays so, ask the admin to run `tmsvault verify`."
-            raise VaultError(f"The export broke off, and nothing was saved. {remedy}") from error
-        finally:
-            partial.unlink(missing_ok=True)
+            except httpx.TransportError as error:
+                remedy = "Try again; if it stays so, ask the admin to run `tmsvault verify`."
+                raise VaultError(
+                    f"The export broke off, and nothing was saved. {remedy}"
+                ) from error
+        return path

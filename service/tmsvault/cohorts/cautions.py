@@ -1,8 +1,9 @@
-"""What a reader of measures must not miss: mixed methods, stale results, absent sessions."""
+"""What a reader of rows must not miss: slips, mixed methods, stale results, absent sessions."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from sqlalchemy import func, select
@@ -10,6 +11,7 @@ from sqlalchemy import func, select
 from tmsvault.cohorts.catalog import PARAMETER_SET
 from tmsvault.cohorts.coverage import is_lacking
 from tmsvault.cohorts.query import Query
+from tmsvault.cohorts.slips import slip_warnings
 from tmsvault.cohorts.sources import (
     among,
     chosen_sessions,
@@ -46,18 +48,20 @@ class _Version(NamedTuple):
 
 def find_cautions(db: Db, query: Query) -> Cautions:
     """Judge by the results that pass every filter but those on a measure's own value and count."""
+    warnings = list(islice(slip_warnings(db, query), _MOST_LISTED))
     if query.table != "measures":
-        return Cautions()
+        return Cautions(warnings)
     versions = _versions(db, query)
     stale = _with_rows(db, query, versions, stale=True)
     sets = Counter(analysis for analysis, _ in {(v.analysis, v.parameter_set) for v in versions})
     doubtful = [version for version in versions if sets[version.analysis] > 1]
     present = {*stale, *_with_rows(db, query, doubtful, stale=False)}
-    warnings = list(_mixtures(version for version in versions if version in present))
+    warnings += _mixtures(version for version in versions if version in present)
     if stale:
         warnings.append(
             f"Some rows are stale: their input has changed since {_listed(stale)} made them. "
-            "The column stale marks them. Run the analysis again, or filter by stale=false."
+            "The column stale marks them. Bring their studies up to date (`tmsvault update`), "
+            "or filter by stale=false."
         )
     if query.filters_on("derivative_id", "cohort"):
         return Cautions(warnings)
@@ -68,11 +72,13 @@ def find_cautions(db: Db, query: Query) -> Cautions:
         ]
         warnings.append(
             f"Sessions are absent because they have no result: {_listed(counts)}. "
-            "`tmsvault query sessions --where lacks!=n/a` lists those of the default versions. "
-            "Run the analysis on the whole study."
+            "Run the analysis on the whole study. For the default versions, the column lacks of "
+            "sessions names them."
         )
     if query.filters_on("name", "analysis") and (absent := _never_run(db, query, versions)):
-        warnings.append(f"No version of the analysis is at hand in {_listed(absent)}, so no rows.")
+        warnings.append(
+            f"The analysis has no result in {_listed(absent)}, so no rows. Run it there."
+        )
     return Cautions(warnings, sorted(lacking))
 
 

@@ -12,20 +12,19 @@ from tmsvault.db.summaries import LIST_SEPARATOR, Stimulation
 
 def is_lacking(version: type[Version]) -> ColumnElement[bool]:
     """Holds for a session that has the signals that a version works on, but no result in it."""
-    result, example, stimulation = aliased(Derivative), aliased(Derivative), aliased(Stimulation)
+    result, stimulation = aliased(Derivative), aliased(Stimulation)
     outer = (Session, Revision, version)
-    has_result = exists().where(result.session_id == Session.id, result.version_id == version.id)
-    # Null for an analysis that gives no result per session.
-    signals = select(example.datatype).where(
-        example.version_id == version.id, example.session_id.is_not(None)
+    has_result = exists().where(
+        result.session_id == Session.id, result.version_id == version.id, result.is_latest
     )
-    has_signals = case(
-        {"eeg": stimulation.has_eeg, "emg": stimulation.has_emg},
-        value=signals.limit(1).correlate(version).scalar_subquery(),
-    )
+    has_signals = (version.for_eeg & stimulation.has_eeg) | (version.for_emg & stimulation.has_emg)
     could_have = exists().where(stimulation.revision_id == Revision.id, has_signals)
+    # A correction may have given it what the analysis missed.
     is_not_for_it = exists().where(
-        Job.session_id == Session.id, Job.version_id == version.id, Job.status == "skipped"
+        Job.session_id == Session.id,
+        Job.version_id == version.id,
+        Job.status == "skipped",
+        Job.finished_at >= Revision.created_at,
     )
     # CASE keeps the databases from trying the dearer tests first.
     return case(

@@ -31,6 +31,8 @@ class Filter:
     level: Level
     clause: ColumnElement[bool]
     keeps_missing: bool = False
+    words: tuple[str, ...] = ()
+    """The free text that it names, in which a slip cannot be told from the field alone."""
 
 
 def distance_fields(table: TableName) -> list[FieldInfo]:
@@ -53,7 +55,7 @@ def parse_filter(text: str, table: TableName, fields: Mapping[str, Field]) -> Fi
     """Read one filter."""
     match = _FILTER.fullmatch(text)
     if match is None:
-        raise Invalid(f'"{text}" is no filter. Write one like percent_rmt>=110 or muscle=FDI.')
+        raise Invalid(f'"{text}" is no filter. Write one like "age>=18", with its quotes.')
     name, symbol, written = (part.strip() for part in match.groups())
     distances = [field.name for field in distance_fields(table)]
     if (distance := _DISTANCE.fullmatch(name)) and f"{distance[1]}(x,y,z)" in distances:
@@ -73,17 +75,39 @@ def parse_filter(text: str, table: TableName, fields: Mapping[str, Field]) -> Fi
         return Filter(name, field.level, _ORDERS[symbol](field.sql, values[0]))
     negate = symbol == "!="
     clause = _among(field, values, negate=negate)
-    return Filter(name, field.level, clause, keeps_missing=(None in values) != negate)
+    words = () if field.choices else tuple(value for value in values if isinstance(value, str))
+    return Filter(name, field.level, clause, (None in values) != negate, words)
+
+
+def word_filter(field: Field, word: str) -> Filter:
+    """The filter that keeps the rows with one word."""
+    return Filter(field.name, field.level, _among(field, [word], negate=False))
+
+
+def replace_value(text: str, field: str, old: str, new: str) -> str:
+    """A filter with one value of a field replaced. Any other filter stays as it is."""
+    match = _FILTER.fullmatch(text)
+    if match is None or match[1].strip() != field:
+        return text
+
+    def replaced(value: re.Match[str]) -> str:
+        return new + value[3] if _unquoted(value) == old else value[0]
+
+    return text[: match.start(3)] + _VALUE.sub(replaced, match[3])
+
+
+def _unquoted(value: re.Match[str]) -> str:
+    quoted, bare, _ = value.groups()
+    return bare.strip() if quoted is None else quoted.replace('""', '"')
 
 
 def _values(written: str, field: Field) -> list[Scalar]:
     values: list[Scalar] = []
     for match in _VALUE.finditer(written):
-        quoted, bare, more = match.groups()
-        if quoted is not None:
-            values.append(_typed(quoted.replace('""', '"'), field))
-        else:
-            values.append(None if bare.strip() in ("", "n/a") else _typed(bare.strip(), field))
+        text, (quoted, _, more) = _unquoted(match), match.groups()
+        if not text:
+            raise Invalid(f"A value of {field.name} is empty. For rows with none, write n/a.")
+        values.append(None if text == "n/a" and quoted is None else _typed(text, field))
         if not more:
             break
     if len(values) > _MOST_VALUES:
@@ -92,6 +116,8 @@ def _values(written: str, field: Field) -> list[Scalar]:
 
 
 def _typed(text: str, field: Field) -> Scalar:
+    if field.name == "version" and (named := re.fullmatch(r"(.+)-v(\d+)", text)):
+        raise Invalid(f"version is a number. Write analysis={named[1]} and version={named[2]}.")
     if field.is_numeric:
         return _number(text, field.name)
     if field.type == "boolean":

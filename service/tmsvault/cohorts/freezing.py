@@ -53,7 +53,7 @@ def write_cohort(vault: Vault, caller: Caller, asked: CohortQuery) -> Contents:
         counting = Counting(db, query, [query.fields["study"]]).run()
         if not counting.n_rows:
             filters = f" with {' and '.join(asked.where)}" if asked.where else ""
-            remedy = "`tmsvault facets` shows what there is; measures need an analysis to be run."
+            remedy = "See what there is (`tmsvault facets`); measures need an analysis to be run."
             raise Invalid(f"There are no {asked.table}{filters}, so no cohort. {remedy}")
         session_ids = set(db.scalars(whole_rows(query).add_columns(Session.id).distinct())) - {None}
         measures = _measures_query(query, session_ids)

@@ -139,9 +139,10 @@ def _checked_file(blobs: BlobStore, cohort: FrozenCohort, name: str) -> Path:
 
 def frozen_info(cohort: FrozenCohort) -> FrozenCohortInfo:
     """What users are told of a frozen cohort."""
-    same = ("id", "name", "description", "query", "digest", "columns", "warnings")
+    same = ("id", "name", "description", "query", "columns", "warnings")
     return FrozenCohortInfo(
         **{name: getattr(cohort, name) for name in same},
+        sha256=cohort.digest,
         studies=[study.name for study in cohort.studies],
         files={file.name: file.digest for file in cohort.files if file.name in MEDIA_TYPES},
         rows=cohort.n_rows,

@@ -1,6 +1,6 @@
 """A checked query: its studies, fields and filters."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, Select, select
@@ -25,6 +25,8 @@ class Query:
     """A result across studies is shown only if all of them are among these."""
     fields: dict[str, Field]
     filters: Sequence[Filter]
+    has_every_version: bool = False
+    """Whether its filters choose among all versions, and not among the default ones alone."""
 
     @property
     def columns(self) -> list[Field]:
@@ -32,12 +34,13 @@ class Query:
         return [field for field in self.fields.values() if field.is_column]
 
     def clauses(self, *levels: Level) -> list[ColumnElement[bool]]:
-        """Its filters on some levels."""
-        return [found.clause for found in self.filters if found.level in levels]
+        """Its filters on some levels. Those on the study have gone into ``study_ids``."""
+        own = (found for found in self.filters if found.level in levels)
+        return [found.clause for found in own if found.field != "study"]
 
     def filters_on(self, *names: str) -> bool:
-        """Whether it has a filter on any of some fields."""
-        return any(found.field in names for found in self.filters)
+        """Whether it asks for some value of any of some fields."""
+        return any(found.field in names and not found.keeps_missing for found in self.filters)
 
 
 def describe_fields(
@@ -51,14 +54,30 @@ def describe_fields(
 
 def prepare_query(db: Db, caller: Caller, asked: CohortQuery) -> Query:
     """Check a query and the caller's access, so that any error comes before the first row."""
-    readable = sorted(db.scalars(permitted_studies(caller, "read")))
-    study_ids = sorted({open_study(db, caller, "read", n).id for n in asked.studies}) or readable
+    for name in asked.studies:
+        open_study(db, caller, "read", name)
+    return query_within(db, asked, set(db.scalars(permitted_studies(caller, "read"))))
+
+
+def query_within(db: Db, asked: CohortQuery, readable_ids: Collection[int]) -> Query:
+    """A query as someone who may read just these studies gets it."""
+    studies = select(Study.id).where(Study.id.in_(readable_ids)).order_by(Study.id)
+    if asked.studies:
+        studies = studies.where(Study.folder_key.in_([name.lower() for name in asked.studies]))
+    study_ids = db.scalars(studies).all()
     fields = fields_of(asked.table, db.scalars(_score_names(study_ids)))
     filters = [parse_filter(text, asked.table, fields) for text in asked.where]
     if on_study := [found.clause for found in filters if found.field == "study"]:
-        study_ids = sorted(db.scalars(select(Study.id).where(Study.id.in_(study_ids), *on_study)))
-    others = [found for found in filters if found.field != "study"]
-    return Query(asked.table, study_ids, readable, fields, others)
+        study_ids = db.scalars(studies.where(*on_study)).all()
+    has_every_version = any(map(_names_versions, filters))
+    return Query(asked.table, study_ids, sorted(readable_ids), fields, filters, has_every_version)
+
+
+def _names_versions(found: Filter) -> bool:
+    """Leaving out a result, or those of cohorts, is no wish to see other versions."""
+    if found.field in ("derivative_id", "cohort"):
+        return not found.keeps_missing
+    return found.field in ("version", "parameter_set")
 
 
 def score_names(query: Query) -> list[str]:

@@ -24,7 +24,7 @@ def save_cohort(vault: Vault, caller: Caller, request: CohortRequest) -> SavedCo
         prepare_query(db, caller, request.query)
         if earlier := db.scalar(_own(caller).filter_by(name=request.name)):
             if not request.replace:
-                remedy = "Choose another name, or replace it with --replace."
+                remedy = "Choose another name, or replace it (`--replace`)."
                 raise Conflict(f'You already have a cohort "{request.name}". {remedy}')
             db.delete(earlier)
             db.flush()
@@ -63,7 +63,7 @@ def open_saved(db: Db, caller: Caller, name: str) -> SavedCohort:
     require_whole_account(caller)
     cohorts = {cohort.name: cohort for cohort in db.scalars(_own(caller))}
     if name not in cohorts:
-        remedy = choices_remedy(name, cohorts) if cohorts else "Make it: `tmsvault cohort save`."
+        remedy = choices_remedy(name, cohorts) if cohorts else "Save one (`tmsvault cohort save`)."
         raise NotFound(f'You have no cohort "{name}". {remedy}')
     return cohorts[name]
 

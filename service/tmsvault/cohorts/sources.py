@@ -81,9 +81,7 @@ def chosen_versions(query: Query) -> Source:
     """The default versions, unless a filter says which are meant."""
     versions: Source = select().select_from(Version)
     versions = versions.where(among(Version.study_id, query.study_ids), *query.clauses("version"))
-    if query.filters_on("version", "parameter_set", "derivative_id", "cohort"):
-        return versions
-    return versions.where(Version.is_default)
+    return versions if query.has_every_version else versions.where(Version.is_default)
 
 
 def chosen_blocks(query: Query, session_ids: Iterable[int] | None = None) -> Source:
@@ -119,7 +117,11 @@ def results_with_rows(query: Query) -> Source:
 
 def _result_clauses(query: Query) -> list[Expression]:
     readable = select(Study.id).where(among(Study.id, query.readable_ids)).correlate(None)
-    return [Derivative.is_latest, or_(Derivative.session_id.is_not(None), holds_only(readable))]
+    may_be_read = or_(Derivative.session_id.is_not(None), holds_only(readable))
+    # An id that was cited gives its rows still, when a newer revision has replaced it.
+    return (
+        [may_be_read] if query.filters_on("derivative_id") else [Derivative.is_latest, may_be_read]
+    )
 
 
 def _blocks(query: Query) -> Source:

@@ -31,7 +31,7 @@ def list_revisions(
         revisions = [
             RevisionInfo(
                 revision=row.number,
-                current=row.is_current,
+                latest=row.is_current,
                 reason=row.reason,
                 user=db.get_one(User, row.user_id).name,
                 created_at=row.created_at,

@@ -136,5 +136,5 @@ def _check_revision(session: Session, expected: int | None) -> None:
     if expected not in (None, session.current.number):
         raise Conflict(
             f"The session has revision {session.current.number} by now, not {expected}. Nothing "
-            "was stored. Look at `tmsvault history`, and correct it again if need be."
+            "was stored. Look at its history (`tmsvault history`), and correct it again if need be."
         )

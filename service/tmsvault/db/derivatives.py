@@ -50,6 +50,9 @@ class Version(Base):
     # From each prerequisite's name to the id of its version.
     upstream: Mapped[Json]
     digest: Mapped[Digest]
+    # The signals with which a session should have a result of its own.
+    for_eeg: Mapped[bool]
+    for_emg: Mapped[bool]
     is_pinned: Mapped[bool] = mapped_column(default=False)
     # What queries show: the pinned version, or else the newest that has a result.
     is_default: Mapped[bool] = mapped_column(default=False)

@@ -136,7 +136,7 @@ class _Session:
         target = self.targets.get(delivery.target_id or condition.target_id)
         facts = {
             "target": target and target.name,
-            "percent_mso": delivery.percent_mso,
+            "percent_mso": _rounded(delivery.percent_mso),
             "percent_rmt": _percent_of(rmt, delivery),
             "rmt_percent_mso": rmt and rmt.percent_mso,
         }
@@ -147,21 +147,27 @@ class _Session:
     def _rmt(
         self, delivery: _Delivery, hemisphere: str | None, coil_id: int | None
     ) -> Threshold | None:
-        """The rMT that a dose refers to; else the only one, or that of its hemisphere and coil."""
+        """The rMT that a dose refers to; else the only one that fits its hemisphere and coil."""
         rmts = [row for row in self.thresholds.values() if row.kind == "rmt"]
         if named := [row for row in rmts if row.id == delivery.threshold_id]:
             return named[0]
         if len(rmts) > 1:
             rmts = [row for row in rmts if (row.hemisphere, row.coil_id) == (hemisphere, coil_id)]
-        return rmts[0] if len(rmts) == 1 else None
+        # %MSO of one coil says nothing of a threshold that was found with another.
+        return rmts[0] if len(rmts) == 1 and rmts[0].coil_id in (None, coil_id) else None
 
 
 def _percent_of(rmt: Threshold | None, delivery: _Delivery) -> float | None:
     if rmt and rmt.id == delivery.threshold_id:
-        return delivery.percent_threshold
+        return _rounded(delivery.percent_threshold)
     if rmt is None or rmt.percent_mso is None or delivery.percent_mso is None:
         return None
-    return round(100 * delivery.percent_mso / rmt.percent_mso, 6)
+    return _rounded(100 * delivery.percent_mso / rmt.percent_mso)
+
+
+def _rounded(percent: float | None) -> float | None:
+    """So that ``percent_rmt=110`` finds an intensity that was worked out."""
+    return None if percent is None else round(percent, 6)
 
 
 def _mean(values: Iterable[float | None]) -> float | None:

@@ -26,7 +26,7 @@ Index(
     Revision.intervention,
 )
 Index("scores_by_name", Score.name, Score.revision_id)
-Index("results_by_session", Derivative.session_id, Derivative.version_id)
+Index("results_by_session", Derivative.session_id, Derivative.version_id, Derivative.is_latest)
 Index("results_by_staleness", Derivative.version_id, Derivative.is_latest, Derivative.stale)
 
 

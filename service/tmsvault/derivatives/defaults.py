@@ -86,7 +86,7 @@ def _info(db: Db, version: Version) -> VersionInfo:
         prerequisites={step.analysis: step.number for step in upstream_versions(db, version)},
         pinned=version.is_pinned,
         default=version.is_default,
-        results=db.scalar(latest) or 0,
+        derivatives=db.scalar(latest) or 0,
         stale=db.scalar(latest.filter_by(stale=True)) or 0,
         created_at=version.created_at,
     )

@@ -81,7 +81,8 @@ def _task_seen(db: Db, derivative_id: str) -> Task:
     if task is None or task.key != seen.key:
         raise Conflict(
             f"{derivative_id} is no longer the session's present result, and its trials and "
-            "components may be numbered otherwise now. Run `tmsvault update`, and review again."
+            "components may be numbered otherwise now. Bring the study up to date "
+            "(`tmsvault update`), and review again."
         )
     return task
 

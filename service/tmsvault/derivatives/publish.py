@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from sqlalchemy import func, select, update
 
@@ -14,14 +15,18 @@ from tmsvault.db.derivatives import (
     MeasureRow,
 )
 from tmsvault.db.engine import Db
+from tmsvault.derivatives.session_tasks import signals_of
 from tmsvault.derivatives.tasks import Task
 from tmsvault.derivatives.versions import declaration_of
-from tmsvault_analysis.output import Output
 from tmsvault_schemas.derivatives import Provenance
+from tmsvault_schemas.vocabulary import Modality
+
+if TYPE_CHECKING:
+    from tmsvault_analysis.output import Output
 
 
 def add_derivative(
-    db: Db, task: Task, output: Output, files: Mapping[str, Blob], provenance: Provenance
+    db: Db, task: Task, output: "Output", files: Mapping[str, Blob], provenance: Provenance
 ) -> Derivative:
     """Store a result as the next revision for its subject. It is stale until ``make_latest``."""
     same_subject = {"version_id": task.version.id, "subject": task.subject}
@@ -40,7 +45,7 @@ def add_derivative(
         key=task.key,
         is_latest=False,
         stale=True,
-        datatype=declaration_of(task.version)[0].modalities[0],
+        datatype=_datatype(db, task),
         provenance=provenance.model_dump(mode="json"),
         warnings=output.warnings,
         files=[
@@ -53,6 +58,13 @@ def add_derivative(
     db.add(derivative)
     db.flush()
     return derivative
+
+
+def _datatype(db: Db, task: Task) -> Modality:
+    """The first of the analysis' signals that the session has."""
+    modalities = declaration_of(task.version)[0].modalities
+    present = signals_of(db, task.members[0].revision.id) if task.session else modalities
+    return next(name for name in modalities if name in present)
 
 
 def _edges(task: Task) -> list[DerivativeInput]:

@@ -123,11 +123,13 @@ def describe_run(vault: Vault, caller: Caller, run_id: int) -> RunInfo:
             for job in jobs
             if job.derivative and job.status == "succeeded"
         ]
+        peers = {"study_id": run.version.study_id, "analysis": run.version.analysis}
         return RunInfo(
             id=run.id,
             study=run.version.study.name,
             analysis=run.version.analysis,
             version=run.version.number,
+            default_version=db.scalar(select(Version.number).filter_by(**peers, is_default=True)),
             finished=not any(job.status in UNFINISHED for job in run.jobs),
             derivatives=[found for found in results if found.analysis == run.version.analysis],
             prerequisites=[found for found in results if found.analysis != run.version.analysis],
@@ -141,7 +143,7 @@ def _shows(db: Db, caller: Caller, job: Job) -> bool:
     try:
         selection = selection_of(db, None, AnalysisOrder.model_validate(job.request).frozen_id)
     except Conflict:  # The cohort has been withdrawn.
-        return job.user_id == caller.user_id
+        return job.user_id == caller.user_id and caller.only_study_id is None
     return selection is not None and may_read(db, caller, selection.study_ids)
 
 

@@ -109,7 +109,7 @@ def stale_source_warnings(db: Db, selection: Selection) -> list[str]:
     """A warning if some of the measures are of results that have gone stale."""
     stale = select(Derivative.id).join(Version).where(Version.study_id.in_(selection.study_ids))
     count = len(selection.source_ids.intersection(db.scalars(stale.where(Derivative.stale))))
-    advice = "Bring their studies up to date with `tmsvault update`, and freeze the cohort anew."
+    advice = "Bring their studies up to date (`tmsvault update`), and freeze the cohort anew."
     return [f"{count} of the results that gave these measures are stale. {advice}"] if count else []
 
 

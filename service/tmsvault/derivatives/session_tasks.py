@@ -17,14 +17,19 @@ from tmsvault_analysis.declaration import given
 from tmsvault_schemas.derivatives import OverrideInfo
 
 
-def has_signals(db: Db, version: Version, session: Session) -> bool:
-    """Whether a session has one of the signals that a version works on."""
-    known, revision_id = db.info.setdefault("modalities", {}), session.current.id
+def signals_of(db: Db, revision_id: int) -> set[str]:
+    """The modalities in which a revision has pulses."""
+    known: dict[int, set[str]] = db.info.setdefault("modalities", {})
     if revision_id not in known:
         counts = select(func.count(Pulse.eeg_recording_id), func.count(Pulse.emg_recording_id))
         eeg, emg = db.execute(counts.where(Pulse.revision_id == revision_id)).one()
-        known[revision_id] = {"eeg": eeg, "emg": emg}
-    return any(known[revision_id][name] for name in declaration_of(version)[0].modalities)
+        known[revision_id] = {name for name, count in (("eeg", eeg), ("emg", emg)) if count}
+    return known[revision_id]
+
+
+def has_signals(db: Db, version: Version, session: Session) -> bool:
+    """Whether a session has one of the signals that a version works on."""
+    return not signals_of(db, session.current.id).isdisjoint(declaration_of(version)[0].modalities)
 
 
 def applies_to(db: Db, version: Version, session: Session) -> bool:

@@ -18,38 +18,40 @@ from tmsvault.derivatives.selections import freeze_again, selection_of
 from tmsvault.derivatives.versions import declaration_of, is_runnable
 from tmsvault.errors import VaultError
 from tmsvault.vault import Vault
-from tmsvault_schemas.derivatives import UpdateInfo
+from tmsvault_schemas.derivatives import UpdateInfo, UpdateStage
 
 
 def start_update(
-    vault: Vault, caller: Caller, *, study: str, on_measures: bool = False
+    vault: Vault, caller: Caller, *, study: str, stage: UpdateStage = "sessions"
 ) -> UpdateInfo:
     """Queue the stale results of every version, with what they lack.
 
-    Results on measures can be asked for only once those measures are there. So they have a round
-    of their own, ``on_measures``, for when the runs of the first have ended.
+    A cohort's rows hold measures, or are chosen by them. So results on a cohort or on the study's
+    measures have a stage of their own, for when the runs of the first have ended.
     """
     with vault.read() as db:
         home = open_study(db, caller, "analyse", study)
     load_declarations(vault, home.id)
     with vault.read() as db:
-        stale, left_stale = _stale_results(db, caller, home.id, on_measures)
+        stale = _stale_results(db, caller, home.id, stage)
+        outdated = [version for version in stale if not is_runnable(db, version)]
+    left_stale = [
+        f"{version.name} was made by an algorithm that this release no longer has. "
+        f"Run {version.analysis} again, which makes a new version."
+        for version in outdated
+    ]
+    stale = {version: results for version, results in stale.items() if version not in outdated}
     orders = _orders(vault, caller, stale, left_stale)
-    run_ids = []
     grouped = {version.analysis for version, rows in stale.items() if rows[-1].session_id is None}
-    readings = rehearse(vault, home.id, grouped)
+    readings, run_ids = rehearse(vault, home.id, grouped), []
     with vault.write() as db:
         readings_of(db).update(readings)
-        lock_studies(
-            db, home.id, [selection_of(db, o.cohort, o.frozen_id) for o in orders.values()]
-        )
+        selections = [selection_of(db, order.cohort, order.frozen_id) for order in orders.values()]
+        lock_studies(db, home.id, selections)
         planner = Planner(vault, db, caller.user_id)
         for version, results in stale.items():
-            found = [db.get(Derivative, result.id) for result in results]
-            wanted = [
-                row for row in found if row and row.stale and (row.session or row.id in orders)
-            ]
-            if wanted:
+            found = filter(None, (db.get(Derivative, result.id) for result in results))
+            if wanted := [row for row in found if row.stale and (row.session or row.id in orders)]:
                 run_ids.append(planner.open_run(db.get_one(Version, version.id)).id)
                 left_stale += _plan(planner, caller, wanted, orders)
         if run_ids:
@@ -59,24 +61,18 @@ def start_update(
 
 
 def _stale_results(
-    db: Db, caller: Caller, study_id: int, on_measures: bool
-) -> tuple[dict[Version, list[Derivative]], list[str]]:
+    db: Db, caller: Caller, study_id: int, stage: UpdateStage
+) -> dict[Version, list[Derivative]]:
+    """By version, with those across sessions last."""
+    has_cohort = Derivative.frozen_id.is_not(None)
     query = readable_results(caller).where(Version.study_id == study_id)
     query = query.where(Derivative.is_latest, Derivative.stale)
+    query = query.where(has_cohort if stage == "cohorts" else ~has_cohort)
     order = (Version.id, Derivative.session_id.is_(None), Derivative.session_id)
     by_version: dict[Version, list[Derivative]] = defaultdict(list)
     for result in db.scalars(query.order_by(*order)):
         by_version[result.version].append(result)
-    stale, left_stale = {}, []
-    for version, results in by_version.items():
-        if not is_runnable(db, version):
-            left_stale += [
-                f"{version.name} was made by an algorithm that this release no longer has. "
-                f"Run {version.analysis} again, which makes a new version."
-            ] * (not on_measures)
-        elif bool(declaration_of(version)[0].on_measures) == on_measures:
-            stale[version] = results
-    return stale, left_stale
+    return by_version
 
 
 def _orders(

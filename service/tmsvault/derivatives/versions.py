@@ -93,6 +93,7 @@ def resolve_version(db: Db, study_id: int, name: str, asked: Mapping[str, Any]) 
     digest = digest_json([name, analysis.algorithm, resolved, digests])
     version = db.scalar(select(Version).filter_by(study_id=study_id, digest=digest))
     if version is None:
+        signals = analysis.modalities if analysis.per_session else ()
         version = Version(
             study_id=study_id,
             analysis=name,
@@ -100,6 +101,8 @@ def resolve_version(db: Db, study_id: int, name: str, asked: Mapping[str, Any]) 
             parameters=resolved,
             upstream={key: found.id for key, found in upstream.items()},
             digest=digest,
+            for_eeg="eeg" in signals,
+            for_emg="emg" in signals,
         )
         _add_as_newest(db, version)
     version.is_borrowed = False
@@ -118,6 +121,8 @@ def borrow_version(db: Db, version: Version, study_id: int) -> Version:
         parameters=version.parameters,
         upstream={step.analysis: borrow_version(db, step, study_id).id for step in sources},
         digest=version.digest,
+        for_eeg=version.for_eeg,
+        for_emg=version.for_emg,
         is_borrowed=True,
     )
     return _add_as_newest(db, copy)

@@ -2,7 +2,7 @@
 
 import hashlib
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import IO, cast
 
 from tmsvault.bids.tree import Listing, Stored
@@ -31,7 +31,9 @@ class _Outbox:
             yield b"".join(pieces)
 
 
-def zip_chunks(listings: Iterable[Listing], blobs: BlobStore, folder: str = "") -> Iterator[bytes]:
+def zip_chunks(
+    listings: Iterable[Listing], blobs: BlobStore, folder: str = ""
+) -> Generator[bytes, None, None]:
     """The archive's bytes, with about one chunk of one file in memory at a time."""
     outbox = _Outbox()
     with zipfile.ZipFile(cast(IO[bytes], outbox), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -56,4 +58,5 @@ def _chunks(content: bytes | Stored, blobs: BlobStore) -> Iterator[bytes]:
             digest.update(chunk)
             yield chunk
     if digest.hexdigest() != content.digest:
-        raise VaultError(f"The stored file {content.digest} is damaged. Run `tmsvault verify`.")
+        remedy = "Ask the admin to run `tmsvault verify`."
+        raise VaultError(f"The stored file {content.digest} is damaged. {remedy}")

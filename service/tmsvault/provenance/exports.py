@@ -1,10 +1,10 @@
 """Exports of a study: its provenance, its results, or its raw data for sharing."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator
 
 from tmsvault.accounts.access import Caller, open_study
 from tmsvault.accounts.audit import audit
+from tmsvault.cohorts.export import Export
 from tmsvault.db.engine import Db
 from tmsvault.db.studies import Study
 from tmsvault.derivatives.results import open_derivative
@@ -24,18 +24,9 @@ _OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Download:
-    """A file that is made as it is read."""
-
-    name: str
-    media_type: str
-    chunks: Iterator[bytes]
-
-
 def export_study(
     vault: Vault, caller: Caller, *, study: str, kind: ExportKind, options: ExportOptions
-) -> Download:
+) -> Export:
     """Check and audit an export, so that any refusal comes before its first byte."""
     if unused := sorted(options.model_dump(exclude_defaults=True).keys() - _OPTIONS[kind]):
         raise Invalid(f"The {kind} export does not take {unused[0]}. Leave it out.")
@@ -50,19 +41,21 @@ def export_study(
         asked = options.model_dump(include={"derivative", "anatomy"})
         audit(db, "study.export", user_id=caller.user_id, study_id=found.id, kind=kind, **asked)
     if lineage is None:
-        chunks = zip_chunks(
-            shared_listings(vault, found.id, options), vault.blobs, f"{found.name}/"
-        )
-        return Download(f"{found.name}-bids.zip", "application/zip", chunks)
+        files = shared_listings(vault, found.id, options)
+        return _zip(f"{found.name}-bids", zip_chunks(files, vault.blobs, f"{found.name}/"))
     title = options.derivative or found.name
     if kind == "prov":
         from tmsvault.provenance.prov_json import prov_json
 
-        return Download(f"{title}-prov.json", "application/json", iter([prov_json(lineage)]))
+        whole = (chunk for chunk in [prov_json(lineage)])
+        return Export(f"{title}-prov.json", "application/json", [], whole)
     from tmsvault.provenance.ro_crate import crate_files
 
-    chunks = zip_chunks([crate_files(lineage, title, options)], vault.blobs)
-    return Download(f"{title}.crate.zip", "application/zip", chunks)
+    return _zip(f"{title}.crate", zip_chunks([crate_files(lineage, title, options)], vault.blobs))
+
+
+def _zip(stem: str, chunks: Generator[bytes, None, None]) -> Export:
+    return Export(f"{stem}.zip", "application/zip", [], chunks)
 
 
 def _lineage(db: Db, caller: Caller, study: Study, derivative_id: str | None) -> Lineage:

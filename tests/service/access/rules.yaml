@@ -97,7 +97,7 @@ GET /api/v1/studies/{study}/descendants: {rule: read, query: *session}
 POST /api/v1/derivatives/{derivative_id}/reproductions: {rule: analyse, json: {}}
 GET /api/v1/derivatives/{derivative_id}/reproductions: read
 GET /api/v1/reproductions/{job_id}: {rule: read, at: {job_id: "{reproduction}"}}
-GET /api/v1/difference: {rule: read, query: {before: "{derivative_id}", after: "{derivative_id}"}}
+GET /api/v1/diff: {rule: read, query: {before: "{derivative_id}", after: "{derivative_id}"}}
 GET /api/v1/studies/{study}/exports/{kind}: {rule: read, at: {kind: bids}}
 
 # Cohorts. With no study named, anyone may ask, and the walk checks that nothing of `s` comes back.

@@ -1,4 +1,4 @@
-from tests.support.cohorts import add_result, add_session, amplitudes, correct_rmt, rows
+from tests.support.cohorts import add_result, add_session, amplitudes, correct_rmt, member, rows
 
 AMPLITUDE = ("measures", "name=mep_amplitude", "condition=test")
 
@@ -45,3 +45,39 @@ def test_a_study_where_the_analysis_never_ran_is_named(vault, admin, ids):
     add_session(vault, "C", "01")
     (warning,) = rows(vault, admin, *AMPLITUDE).warnings
     assert " in C," in warning
+
+
+def test_a_word_that_no_row_has_is_named_with_the_nearest(vault, admin, ids):
+    for table, where, ending in [
+        ("sessions", "group!=Patient", 'group "Patient". Did you mean "patient"?'),
+        ("pulses", "target=M1|DLPFc", 'target "DLPFc". Did you mean "DLPFC"?'),
+        ("pulses", "muscle=fdi", 'Did you mean "FDI"?'),
+        ("measures", "name=mep_amplitud", 'Did you mean "mep_amplitude"?'),
+        ("measures", "condition=test,SICI", "put | between several values."),
+        ("measures", "analysis!=meps", 'Did you mean "mep"?'),
+        ("sessions", "participant=10", "put | between several values."),
+        ("sessions", "study=A|b", "put | between several values."),
+    ]:
+        (warning,) = rows(vault, admin, table, where).warnings
+        assert warning.endswith(ending)
+    assert rows(vault, admin, "sessions", "group=patient", "state=sad", "lacks=mep").warnings == []
+
+
+def test_a_slip_tells_nothing_of_other_studies(vault, admin, ids):
+    add_result(vault, ids[0], [{"name": "secret"}], analysis="tep")
+    viewer = member(vault, "viewer", B="viewer")
+    for where in ("diagnosis=MDD", "name=secret", "name=secrets", "study=A"):
+        assert "Check its spelling" in rows(vault, viewer, "measures", where).warnings[0]
+
+
+def test_leaving_a_result_out_brings_no_other_version_in_and_an_id_always_gives_rows(
+    vault, admin, ids
+):
+    def values(where):
+        return [row["value"] for row in rows(vault, admin, *AMPLITUDE, where, studies=["B"]).items]
+
+    replaced = add_result(vault, ids[3], amplitudes(test=7.0), version=2, digest="b")
+    latest = add_result(vault, ids[3], amplitudes(test=8.0), version=2, digest="b")
+    assert values("cohort=n/a") == [8]
+    assert values(f"derivative_id!={latest}") == []
+    assert values(f"derivative_id={replaced}") == [7]

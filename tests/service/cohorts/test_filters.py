@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.cohorts import add_result, correct_rmt, member, rows
+from tmsvault.cohorts.filters import replace_value
 from tmsvault.cohorts.query import describe_fields
 from tmsvault.cohorts.rows import read_page
 from tmsvault.errors import Forbidden, Invalid, NotFound
@@ -11,7 +12,7 @@ COUNTS = {
     "age>=30": (3, 27, 9),
     "age!=30": (2, 18, 6),
     "age=n/a": (1, 9, 3),
-    "age=60|": (2, 18, 6),
+    "age=60|n/a": (2, 18, 6),
     "age!=60|n/a": (2, 18, 6),
     "participant=010": (3, 27, 9),
     "participant=10": (0, 0, 0),
@@ -104,6 +105,8 @@ def test_a_bad_filter_is_explained(vault, admin, ids):
         "age=1,5": "decimal point",
         "age>nan": "a number",
         "age": "no filter",
+        "group=": "write n/a",
+        "version=mep-v2": "analysis=mep and version=2",
         "age>1|2": "one number",
         "group>a": "no number",
         "sex=female": "F, M, O",
@@ -128,3 +131,11 @@ def test_only_readable_studies_give_rows_or_names_of_scores(vault, admin, ids):
         rows(vault, viewer, "sessions", studies=["A"])
     with pytest.raises(Forbidden):
         rows(vault, member(vault, "pc", A="uploader"), "sessions", studies=["A"])
+
+
+def test_a_value_is_replaced_only_whole_and_only_in_its_field():
+    assert (
+        replace_value('participant!=07|"07"|107', "participant", "07", "x")
+        == "participant!=x|x|107"
+    )
+    assert replace_value("session=07", "participant", "07", "x") == "session=07"

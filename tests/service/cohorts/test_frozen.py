@@ -34,7 +34,7 @@ def test_the_bytes_outlast_corrections_new_results_and_new_sessions(vault, admin
     live = {form: exported(vault, admin, "measures", form) for form in FORMATS}
     expected = {form: hashlib.sha256(content).hexdigest() for form, content in live.items()}
     cohort = freeze(vault, admin)
-    assert (cohort.digest, cohort.rows, cohort.sessions) == (expected["csv"], 12, 4)
+    assert (cohort.sha256, cohort.rows, cohort.sessions) == (expected["csv"], 12, 4)
     assert freeze(vault, admin).id == cohort.id
     correct_rmt(vault, ids[0], 45)
     add_result(vault, ids[0], amplitudes(test=5.0))
@@ -89,7 +89,7 @@ def test_withdrawal_leaves_a_marker_and_lets_the_participant_be_erased(vault, ad
 
 def test_a_damaged_file_is_not_served(vault, admin, ids):
     cohort = freeze(vault, admin)
-    path = vault.blobs.path(cohort.digest)
+    path = vault.blobs.path(cohort.sha256)
     path.chmod(0o600)
     path.write_bytes(path.read_bytes().replace(b"1000", b"1001"))
     with pytest.raises(VaultError, match="damaged"):

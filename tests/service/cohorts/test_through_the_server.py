@@ -40,7 +40,7 @@ def test_a_frozen_export_keeps_its_digest_through_a_correction_and_an_upload(
     assert len(client.query_cohort(study)) == 2 * len(before)
 
     server.cli("cohort", "export", frozen["id"], "--output", tmp_path / "rows.csv")
-    assert hashlib.sha256((tmp_path / "rows.csv").read_bytes()).hexdigest() == frozen["digest"]
+    assert hashlib.sha256((tmp_path / "rows.csv").read_bytes()).hexdigest() == frozen["sha256"]
     about = json.loads((tmp_path / "rows.csv.about.json").read_bytes())
     assert about["columns"]["rmt_percent_mso"]["unit"] == "%MSO"
     assert client.query_cohort(frozen["id"]).equals(before)

@@ -116,7 +116,7 @@ def test_the_history_says_who_changed_what_and_why(lab, folder):
 
     first, second, third = history(lab)
 
-    assert (first.reason, first.changes, third.current) == (None, [], True)
+    assert (first.reason, first.changes, third.latest) == (None, [], True)
     assert (second.user, second.reason) == ("ann", "why (threshold mistyped)")
     assert {c.path: (c.before, c.after) for c in second.changes} == {
         "thresholds[0].percent_mso": (50, 40),

@@ -61,7 +61,7 @@ def test_a_result_on_frozen_measures_stays_while_one_on_a_saved_cohort_follows(l
         lab.run("pooled", cohort=name).derivatives for name in (frozen.id, "ill")
     )
     made = describe_derivative(lab.vault, lab.caller, fixed.id).provenance
-    assert (made.cohort.id, made.cohort.sha256) == (frozen.id, frozen.digest)
+    assert (made.cohort.id, made.cohort.sha256) == (frozen.id, frozen.sha256)
 
     other.mistype("01", 45)
     other.update()

@@ -52,7 +52,7 @@ def test_one_corrected_rmt_makes_just_its_dependents_stale_and_recomputed(analys
     assert lab.values(lab.latest("pooled"))["total"] == 132
     assert shown_in_tree(lab, "doses-v1", "01") == lab.latest("doses", "01").id
     lab.add("03")
-    assert frozen_digest(lab, cohort) == digest == cohort.digest
+    assert frozen_digest(lab, cohort) == digest == cohort.sha256
 
 
 def test_a_change_that_nothing_reads_leaves_session_results_and_their_group_fresh(analysed):

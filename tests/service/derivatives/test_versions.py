@@ -34,7 +34,11 @@ def test_queries_show_the_pinned_version_or_else_the_newest_with_a_result(lab):
         lab.run("peaks", parameters=parameters)
     lab.run("pooled", parameters={"of": "peak"})
     versions = list_versions(lab.vault, lab.caller, study="s", analysis="peaks")
-    assert [(row.results, row.default) for row in versions] == [(1, False), (1, True), (0, False)]
+    assert [(row.derivatives, row.default) for row in versions] == [
+        (1, False),
+        (1, True),
+        (0, False),
+    ]
     assert queried(lab) == {2}
 
     pin(lab, 1)

@@ -3,26 +3,15 @@
 import json
 import zipfile
 
-import pytest
-from typer.testing import CliRunner
-
-from tests.support.server import TOKEN
+from tests.support.commands import command
 from tests.support.sessions import simulated_session
-from tmsvault.cli.main import app
 
 
-@pytest.fixture
-def cli(server):
-    def run(*arguments):
-        words = [*map(str, arguments), "--url", server.url, "--token", TOKEN]
-        done = CliRunner().invoke(app, words, catch_exceptions=False)
-        assert done.exit_code == 0, done.output
-        return json.loads(done.stdout) if "--json" in words else done.stdout
+def test_from_a_correction_to_a_reproduced_result_and_its_exports(server, client, study, tmp_path):
+    def cli(*words):
+        printed = command(*words, server=server)
+        return json.loads(printed) if "--json" in words else printed
 
-    return run
-
-
-def test_from_a_correction_to_a_reproduced_result_and_its_exports(cli, client, study, tmp_path):
     own = ("--study", study)
     session = (*own, "--participant", "01", "--session", "01")
     assert "mep" in cli("automatic", "add", "mep", *own)
@@ -46,8 +35,8 @@ def test_from_a_correction_to_a_reproduced_result_and_its_exports(cli, client, s
     assert "thresholds[0].percent_mso" in cli("diff", old.id, new)
     assert "identical" in cli("reproduce", old.id, "--deep")
     assert "block.eeg" in cli("lineage", new, "--measure", "mep_amplitude")
-    assert new in cli("lineage", tmp_path / "lab/block.eeg")
-    assert new in cli("lineage", *session)
+    assert new in cli("descendants", tmp_path / "lab/block.eeg")
+    assert new in cli("descendants", *session)
     assert "pinned" in cli("pin", "mep", 1, *own)
     assert "default" in cli("unpin", "mep", *own)
     assert cli("versions", *own, "--json")[0]["stale"] == 0

@@ -19,6 +19,7 @@ from tmsvault_schemas.derivatives import (
     RunInfo,
     RunRequest,
     UpdateInfo,
+    UpdateStage,
 )
 from tmsvault_schemas.measures import Measure
 from tmsvault_schemas.pages import Page
@@ -57,10 +58,10 @@ def get_run(vault: TheVault, caller: TheCaller, run_id: RowId) -> RunInfo:
 
 @router.post("/studies/{study}/updates", status_code=202)
 def start_update(
-    vault: TheVault, caller: TheCaller, study: str, on_measures: bool = False
+    vault: TheVault, caller: TheCaller, study: str, stage: UpdateStage = "sessions"
 ) -> UpdateInfo:
-    """Queue the stale results. Once those runs end, ask again with `on_measures` for the rest."""
-    return update.start_update(vault, caller, study=study, on_measures=on_measures)
+    """Queue the stale results. Once those runs end, ask again with `stage=cohorts`."""
+    return update.start_update(vault, caller, study=study, stage=stage)
 
 
 @router.post("/jobs/{job_id}/retry", status_code=202)

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from tmsvault.api.dependencies import RowId, TheCaller, TheVault
+from tmsvault.api.exports import ExportResponse
 from tmsvault.provenance import difference, exports, lineage, reproduction
 from tmsvault_schemas.base import Label
 from tmsvault_schemas.jobs import JobInfo
@@ -74,8 +75,8 @@ def get_reproduction(vault: TheVault, caller: TheCaller, job_id: RowId) -> Repro
     return reproduction.describe_reproduction(vault, caller, job_id)
 
 
-@router.get("/difference")
-def get_difference(
+@router.get("/diff")
+def diff(
     vault: TheVault, caller: TheCaller, before: Label, after: Label, study: Label | None = None
 ) -> Difference:
     """What changed between two results by id, or two of a study's versions by name."""
@@ -91,6 +92,5 @@ def export_study(
     options: Annotated[ExportOptions, Query()],
 ) -> StreamingResponse:
     """A de-identified BIDS archive, W3C PROV-JSON, or an RO-Crate."""
-    download = exports.export_study(vault, caller, study=study, kind=kind, options=options)
-    headers = {"Content-Disposition": f'attachment; filename="{download.name}"'}
-    return StreamingResponse(download.chunks, media_type=download.media_type, headers=headers)
+    export = exports.export_study(vault, caller, study=study, kind=kind, options=options)
+    return ExportResponse(export)

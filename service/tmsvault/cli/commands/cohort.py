@@ -1,6 +1,6 @@
 """``tmsvault cohort``."""
 
-from typing import Annotated, BinaryIO
+from typing import Annotated
 
 import typer
 
@@ -8,13 +8,7 @@ from tmsvault.cli.exports import Filters, Format, OutputFile, Studies, print_war
 from tmsvault.cli.options import AsJson, Token, Url
 from tmsvault.cli.output import print_json, print_table
 from tmsvault.client.client import Client
-from tmsvault_schemas.queries import (
-    ExportFormat,
-    FieldInfo,
-    FrozenCohortInfo,
-    SavedCohortInfo,
-    TableName,
-)
+from tmsvault_schemas.queries import FrozenCohortInfo, SavedCohortInfo, TableName
 
 app = typer.Typer(name="cohort", help="Save, freeze and export cohorts.", no_args_is_help=True)
 Reference = Annotated[str, typer.Argument(help="A saved cohort's name, or a frozen one's id.")]
@@ -75,18 +69,7 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Print a cohort's rows."""
-    client = Client(url, token)
-
-    def write(sink: BinaryIO, form: ExportFormat) -> list[str]:
-        return client.export_cohort(cohort, sink, format=form)
-
-    def columns() -> list[FieldInfo]:
-        found = client.cohort(cohort)
-        if isinstance(found, FrozenCohortInfo):
-            return found.columns
-        return client.query_fields(found.query.table, study=found.query.studies)
-
-    write_rows(write, columns, "json" if as_json else format, output)
+    write_rows(Client(url, token), cohort, "json" if as_json else format, output)
 
 
 @app.command()
@@ -112,7 +95,7 @@ def _cells(cohort: SavedCohortInfo | FrozenCohortInfo) -> list[object]:
 def _show(cohort: SavedCohortInfo | FrozenCohortInfo, *, as_json: bool) -> None:
     facts = dict(zip(_COLUMNS, _cells(cohort), strict=True)) | {"description": cohort.description}
     if isinstance(cohort, FrozenCohortInfo):
-        facts |= {"rows": cohort.rows, "sessions": cohort.sessions, "sha256": cohort.digest}
+        facts |= {"rows": cohort.rows, "sessions": cohort.sessions, "sha256": cohort.sha256}
         print_warnings(cohort.warnings)
     if as_json:
         print_json(cohort)

@@ -1,6 +1,5 @@
 """``tmsvault correct`` and ``history``."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from tmsvault.cli.assignments import parse_value, split_assignments
 from tmsvault.cli.differences import print_changes
+from tmsvault.cli.exports import print_warnings
 from tmsvault.cli.options import AsJson, ParticipantId, SessionId, StudyName, Token, Url
 from tmsvault.cli.output import print_json, print_table, progress_bar
 from tmsvault.cli.runs import COLUMNS, derivative_cells
@@ -121,5 +121,4 @@ def _print_report(report: CorrectionReport) -> None:
         print_table([*COLUMNS, ""], rows)
     if report.stale and report.outcome == "stored":
         print(f"\nNext: tmsvault update --study {report.study}")
-    for warning in report.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    print_warnings(report.warnings)

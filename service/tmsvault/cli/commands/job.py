@@ -5,11 +5,12 @@ from typing import Annotated
 import typer
 
 from tmsvault.cli.options import AsJson, StudyName, Token, Url
-from tmsvault.cli.output import print_json, print_table
+from tmsvault.cli.output import print_json, print_table, progress_bar
+from tmsvault.cli.runs import report_run
 from tmsvault.client.client import Client
 from tmsvault_schemas.jobs import JobInfo
 
-app = typer.Typer(name="job", help="Follow and cancel queued work.", no_args_is_help=True)
+app = typer.Typer(name="job", help="Follow, cancel and retry queued work.", no_args_is_help=True)
 
 
 @app.command("list")
@@ -47,6 +48,21 @@ def cancel(job_id: int, url: Url = None, token: Token = None, as_json: AsJson = 
         print_json(job)
     else:
         print(f"Cancelled {job.title}.")
+
+
+@app.command()
+def retry(job_id: int, url: Url = None, token: Token = None, as_json: AsJson = False) -> None:
+    """Try a failed or cancelled job again, with the jobs that needed it."""
+    client = Client(url, token)
+    again = client.retry_job(job_id)
+    if again.run_id is not None:
+        with progress_bar() as progress:
+            run = client.wait_for_run(again.run_id, progress=progress)
+        report_run(run, as_json=as_json)
+    elif as_json:
+        print_json(again)
+    else:
+        print(f"Queued as job {again.job.id}. See `tmsvault job list --study {again.job.study}`.")
 
 
 def _cells(job: JobInfo) -> tuple[object, ...]:

@@ -1,4 +1,4 @@
-"""``tmsvault lineage``, ``reproduce`` and ``diff``."""
+"""``tmsvault lineage``, ``descendants``, ``reproduce`` and ``diff``."""
 
 import hashlib
 import re
@@ -21,35 +21,40 @@ _DERIVATIVE_ID = re.compile(r"d[0-9a-f]{12}")
 
 @app.command()
 def lineage(
-    origin: Annotated[
-        str | None, typer.Argument(help="A derivative's id, a file on this PC, or a SHA-256.")
-    ] = None,
+    derivative_id: str,
     measure: Annotated[str | None, typer.Option(help="Start at the measures of this name.")] = None,
-    forward: Annotated[
-        bool, typer.Option("--forward", help="What was made from the result.")
-    ] = False,
-    study: Annotated[
-        str | None, typer.Option(help="With the next two: start at a session.")
-    ] = None,
-    participant: str | None = None,
-    session: str | None = None,
     url: Url = None,
     token: Token = None,
     as_json: AsJson = False,
 ) -> None:
-    """Trace a result back to the uploaded bytes, or a file or a session forward."""
-    client = Client(url, token)
-    if origin and _DERIVATIVE_ID.fullmatch(origin) and not forward:
-        graph = client.lineage(origin, measure=measure)
-    elif measure:
-        raise Invalid("A measure is traced back from its result. Give its derivative_id alone.")
-    else:
-        forward, origin = True, origin and _digest_or_id(origin)
-        graph = client.descendants(origin, study=study, participant=participant, session=session)
+    """Trace a result, or one of its measures, back to the uploaded bytes."""
+    graph = Client(url, token).lineage(derivative_id, measure=measure)
     if as_json:
         print_json(graph)
     else:
-        print_lineage(graph, forward=forward)
+        print_lineage(graph, forward=False)
+
+
+@app.command()
+def descendants(
+    origin: Annotated[
+        str | None, typer.Argument(help="A file on this PC, its SHA-256, or a derivative's id.")
+    ] = None,
+    study: Annotated[str | None, typer.Option(help="With the next two: a session.")] = None,
+    participant: Annotated[str | None, typer.Option(help="The participant's id.")] = None,
+    session: Annotated[str | None, typer.Option(help="The session's id.")] = None,
+    url: Url = None,
+    token: Token = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show all that was made from a file, a session or a result."""
+    graph = Client(url, token).descendants(
+        origin and _digest_or_id(origin), study=study, participant=participant, session=session
+    )
+    if as_json:
+        print_json(graph)
+    else:
+        print_lineage(graph, forward=True)
 
 
 @app.command()

@@ -1,6 +1,6 @@
 """``tmsvault query``, ``fields`` and ``facets``."""
 
-from typing import Annotated, BinaryIO
+from typing import Annotated
 
 import typer
 
@@ -8,7 +8,7 @@ from tmsvault.cli.exports import Filters, Format, OutputFile, Studies, write_row
 from tmsvault.cli.options import AsJson, Token, Url
 from tmsvault.cli.output import print_json, print_table
 from tmsvault.client.client import Client
-from tmsvault_schemas.queries import ExportFormat, Facet, TableName
+from tmsvault_schemas.queries import CohortQuery, Facet, TableName
 
 app = typer.Typer()
 
@@ -25,13 +25,9 @@ def query(
     as_json: AsJson = False,
 ) -> None:
     """Print sessions, pulses or measures. `tmsvault fields` lists what to filter by."""
-    client, studies = Client(url, token), study or []
-
-    def write(sink: BinaryIO, form: ExportFormat) -> list[str]:
-        return client.export_query(table, sink, study=studies, where=where or [], format=form)
-
-    form = "json" if as_json else format
-    write_rows(write, lambda: client.query_fields(table, study=studies), form, output)
+    # It is left to the server to check, which says what to do about a mistake.
+    asked = CohortQuery.model_construct(table=table, studies=study or [], where=where or [])
+    write_rows(Client(url, token), asked, "json" if as_json else format, output)
 
 
 @app.command()

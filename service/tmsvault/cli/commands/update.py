@@ -1,4 +1,4 @@
-"""``tmsvault update``, ``override`` and ``retry``: the ways to compute again."""
+"""``tmsvault update`` and ``override``."""
 
 import sys
 from typing import Annotated
@@ -54,18 +54,3 @@ def override(
     with progress_bar() as progress:
         run = client.override(derivative_id, decisions, reason=reason, progress=progress)
     report_run(run, as_json=as_json)
-
-
-@app.command()
-def retry(job_id: int, url: Url = None, token: Token = None, as_json: AsJson = False) -> None:
-    """Try a failed or cancelled job again, with the jobs that needed it."""
-    client = Client(url, token)
-    again = client.retry_job(job_id)
-    if again.run_id is not None:
-        with progress_bar() as progress:
-            run = client.wait_for_run(again.run_id, progress=progress)
-        report_run(run, as_json=as_json)
-    elif as_json:
-        print_json(again)
-    else:
-        print(f"Queued as job {again.job.id}. See `tmsvault job list --study {again.job.study}`.")

@@ -44,7 +44,7 @@ def unpin(
     analysis: str, study: StudyName, url: Url = None, token: Token = None, as_json: AsJson = False
 ) -> None:
     """Make queries show the newest version of an analysis again."""
-    _print(Client(url, token).pin(analysis, None, study=study), as_json)
+    _print(Client(url, token).unpin(analysis, study=study), as_json)
 
 
 def _print(found: Sequence[VersionInfo], as_json: bool) -> None:
@@ -55,13 +55,13 @@ def _print(found: Sequence[VersionInfo], as_json: bool) -> None:
         (
             f"{row.analysis}-v{row.version}",
             "pinned" if row.pinned else "default" * row.default,
-            row.results,
+            row.derivatives,
             row.stale,
             _distinctive(row, [peer for peer in found if peer.analysis == row.analysis]),
         )
         for row in found
     ]
-    print_table(["version", "", "results", "stale", "differs in"], rows)
+    print_table(["version", "", "derivatives", "stale", "differs in"], rows)
 
 
 def _distinctive(version: VersionInfo, peers: Sequence[VersionInfo]) -> str:

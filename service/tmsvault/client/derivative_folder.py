@@ -1,0 +1,50 @@
+"""Save a derivative into a folder that may hold others."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from tmsvault.client.checked_download import download_checked
+from tmsvault.client.connection import Connection, route
+from tmsvault.errors import Conflict
+from tmsvault_schemas.derivatives import DerivativeInfo
+
+_RECORD_ENDING = "_provenance.json"
+
+
+def save_derivative(connection: Connection, derivative: DerivativeInfo, folder: Path) -> list[Path]:
+    """Its files, then its record. It takes the place of one of the same analysis and session."""
+    names = _file_names(derivative)
+    overlapping = [other for other in _saved_in(folder) if names & _file_names(other)]
+    for other in overlapping:
+        if other.analysis != derivative.analysis:
+            raise Conflict(
+                f"{folder} holds {other.id} of {other.analysis}, and some of its files would be "
+                "overwritten. Give each analysis a folder of its own."
+            )
+    for other in overlapping:
+        for name in (*_file_names(other), other.id + _RECORD_ENDING):
+            (folder / Path(name).name).unlink(missing_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = []
+    for file in derivative.files:
+        source = route("derivatives", derivative.id, "files", file.name)
+        paths.append(
+            download_checked(connection, source, folder / Path(file.name).name, file.sha256)
+        )
+    record = folder / Path(derivative.id + _RECORD_ENDING).name
+    record.write_text(derivative.model_dump_json(indent=2), "utf-8")
+    return [*paths, record]
+
+
+def _saved_in(folder: Path) -> list[DerivativeInfo]:
+    saved = []
+    for path in folder.glob(f"*{_RECORD_ENDING}"):
+        with suppress(ValidationError):
+            saved.append(DerivativeInfo.model_validate_json(path.read_bytes()))
+    return saved
+
+
+def _file_names(derivative: DerivativeInfo) -> set[str]:
+    return {file.name for file in derivative.files}
