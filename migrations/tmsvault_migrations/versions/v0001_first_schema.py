@@ -83,6 +83,8 @@ def upgrade() -> None:
         sa.Column("parameters", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("upstream", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("digest", sa.String(length=64), nullable=False),
+        sa.Column("for_eeg", sa.Boolean(), nullable=False),
+        sa.Column("for_emg", sa.Boolean(), nullable=False),
         sa.Column("is_pinned", sa.Boolean(), nullable=False),
         sa.Column("is_default", sa.Boolean(), nullable=False),
         sa.Column("is_borrowed", sa.Boolean(), nullable=False),
@@ -458,7 +460,9 @@ def upgrade() -> None:
         sqlite_where=sa.text("is_latest"),
         postgresql_where=sa.text("is_latest"),
     )
-    op.create_index("results_by_session", "derivatives", ["session_id", "version_id"], unique=False)
+    op.create_index(
+        "results_by_session", "derivatives", ["session_id", "version_id", "is_latest"], unique=False
+    )
     op.create_index(
         "results_by_staleness", "derivatives", ["version_id", "is_latest", "stale"], unique=False
     )
