@@ -10,18 +10,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tmsvault_schemas.labels import bids_label
 
-_UNITS = {"1": "", "uV": "µV", "uV*ms": "µV·ms", "mm2": "mm²", "cm2": "cm²", "deg": "°"}
+_UNIT_SIGNS = {"uV": "µV", "*": "·", "^2": "²", "^3": "³", "deg": "°"}
 _UNITS_IN_NAMES = {
-    "ms": "ms",
-    "s": "s",
-    "hz": "Hz",
-    "uv": "µV",
-    "mm": "mm",
+    "a_per_us": "A/µs",
     "cm2": "cm²",
     "deg": "°",
+    "hz": "Hz",
+    "mm": "mm",
+    "ms": "ms",
+    "percent": "%",
+    "s": "s",
+    "uv": "µV",
 }
 _ACRONYMS = ("EEG", "EMG", "GMFP", "ICA", "ISI", "MEP", "MNI", "MSO", "ROI", "RQS", "SNR", "TEP")
-_SPELLINGS = {word.lower(): word for word in (*_ACRONYMS, "PCIst", "rMT")}
+_SPELLINGS = {word.lower(): word for word in (*_ACRONYMS, "ANOVA", "PCIst", "rMT")}
 _COMMAND_IN_BRACKETS = re.compile(r" ?\(`(tmsvault |--)[^`]*`\)")
 _POINTER_TO_A_LIST = re.compile(r" ?(List \w+ with|See) `tmsvault [^`]*`\.")
 
@@ -63,10 +65,20 @@ def _inner(value: object) -> str:
 
 def in_words(name: str) -> str:
     """A name such as ``isi_ms`` as a label: ``ISI (ms)``."""
-    *words, last = (_SPELLINGS.get(word, word) for word in name.split("_"))
-    is_unit = words and last in _UNITS_IN_NAMES
-    text = " ".join([*words, f"({_UNITS_IN_NAMES[last]})" if is_unit else last])
-    return text if name.partition("_")[0] in _SPELLINGS else text[:1].upper() + text[1:]
+    for ending, unit in _UNITS_IN_NAMES.items():
+        if name.endswith(f"_{ending}"):
+            return f"{in_words(name.removesuffix(f'_{ending}'))} ({unit})"
+    first, *others = re.split("[_ ]", name)
+    rest = (_SPELLINGS.get(word, word) for word in others)
+    opening = "Number of" if first == "n" and others else first[:1].upper() + first[1:]
+    return " ".join([_SPELLINGS.get(first, opening), *rest])
+
+
+def unit_sign(unit: str) -> str:
+    """A measure's unit as a paper would print it."""
+    for plain, sign in _UNIT_SIGNS.items():
+        unit = unit.replace(plain, sign)
+    return "" if unit == "1" else unit
 
 
 def without_commands(message: object) -> str:
@@ -104,5 +116,5 @@ templates.filters.update(
     counted=counted,
     in_words=in_words,
     without_commands=without_commands,
-    unit=lambda unit: _UNITS.get(unit, unit),
+    unit=unit_sign,
 )

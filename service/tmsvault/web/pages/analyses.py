@@ -97,9 +97,10 @@ def automate_by_form(visit: TheVisit, study: str, name: str) -> Response:
 @router.post("/studies/{study}/update")
 def update_by_form(visit: TheVisit, study: str) -> Response:
     update = start_update(visit.vault, visit.caller, study=study)
-    if not update.runs:
-        # Results on measures come last, once those that they read are up to date.
-        update = start_update(visit.vault, visit.caller, study=study, on_measures=True)
-    left_stale = map(without_commands, update.left_stale)
-    notice = " ".join([f"Queued {counted(len(update.runs), 'run')}.", *left_stale])
+    runs, left_stale = update.runs, update.left_stale
+    if not runs:
+        # Results on cohorts come last, once those that they read are up to date.
+        update = start_update(visit.vault, visit.caller, study=study, stage="cohorts")
+        runs, left_stale = update.runs, left_stale + update.left_stale
+    notice = without_commands(" ".join([f"Queued {counted(len(runs), 'run')}.", *left_stale]))
     return visit.redirect(link("studies", study, "jobs"), notice)

@@ -26,8 +26,7 @@ def jobs_page(visit: TheVisit, study: str, cursor: Cursor = None) -> Response:
 @router.get("/runs/{run_id}")
 def run_page(visit: TheVisit, run_id: RowId) -> Response:
     run = describe_run(visit.vault, visit.caller, run_id)
-    done = sum(job.progress if job.status in UNFINISHED else 1 for job in run.jobs)
-    return visit.render("run.html", study=run.study, run=run, progress=done / max(len(run.jobs), 1))
+    return visit.render("run.html", study=run.study, run=run)
 
 
 @router.get("/jobs/{job_id}")

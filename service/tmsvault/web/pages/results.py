@@ -15,9 +15,10 @@ from tmsvault.web.charts import traces_chart
 from tmsvault.web.lineage_graph import BOX_HEIGHT, BOX_WIDTH, draw_lineage
 from tmsvault.web.listings import all_results
 from tmsvault.web.page import TheVisit, Visit, page_router
-from tmsvault.web.rendering import link
+from tmsvault.web.rendering import link, natural_key
 from tmsvault.web.security import FILE_POLICY
 from tmsvault_schemas.derivatives import DerivativeFilter, DerivativeInfo, DerivativeSummary
+from tmsvault_schemas.measures import Measure
 from tmsvault_schemas.provenance import ReproductionRequest
 
 router = page_router()
@@ -27,7 +28,7 @@ _MEASURE_OF = ("condition", "reference_condition", "muscle", "side", "region", "
 
 @router.get("/studies/{study}/results")
 def results_page(visit: TheVisit, study: str, analysis: str = "", version: int = 0) -> Response:
-    versions = [v for v in list_versions(visit.vault, visit.caller, study=study) if v.results]
+    versions = [v for v in list_versions(visit.vault, visit.caller, study=study) if v.derivatives]
     fitting = [v for v in versions if analysis in ("", v.analysis) and version in (0, v.version)]
     chosen = max(fitting, key=lambda v: (v.default, v.created_at), default=None)
     listed: list[DerivativeSummary] = []
@@ -49,7 +50,7 @@ def result_page(visit: TheVisit, derivative_id: str) -> Response:
         study=result.study,
         result=result,
         preview=preview_result(vault, caller, derivative_id),
-        measures=measures,
+        measures=_in_order(measures),
         measure_of=[key for key in _MEASURE_OF if any(getattr(row, key) for row in measures)],
         others=_others(visit, result),
         drawing=draw_lineage(trace_back(vault, caller, derivative_id)),
@@ -102,6 +103,12 @@ def reproduction_page(visit: TheVisit, job_id: RowId) -> Response:
     done = job.status == "succeeded"
     found = describe_reproduction(visit.vault, visit.caller, job_id) if done else None
     return visit.render("reproduction.html", study=job.study, job=job, found=found)
+
+
+def _in_order(measures: list[Measure]) -> list[Measure]:
+    """Names stay in the analysis' order. Under each, pair3 comes before pair10."""
+    places = {name: place for place, name in enumerate(dict.fromkeys(m.name for m in measures))}
+    return sorted(measures, key=lambda m: (places[m.name], natural_key(m.condition or "")))
 
 
 def _others(visit: Visit, result: DerivativeInfo) -> list[DerivativeSummary]:

@@ -1,9 +1,9 @@
 """The list of studies, and a study's grid of sessions."""
 
 from fastapi import Response
-from fastapi.responses import StreamingResponse
 
 from tmsvault.accounts.users import identify_caller
+from tmsvault.api.exports import ExportResponse
 from tmsvault.derivatives.defaults import list_versions
 from tmsvault.provenance.exports import export_study
 from tmsvault.studies import studies
@@ -51,8 +51,7 @@ def study_page(visit: TheVisit, study: str, find: str = "") -> Response:
 
 @router.get("/studies/{study}/export/{kind}")
 def export_by_link(visit: TheVisit, study: str, kind: ExportKind) -> Response:
-    download = export_study(
-        visit.vault, visit.caller, study=study, kind=kind, options=ExportOptions()
+    options = ExportOptions()
+    return ExportResponse(
+        export_study(visit.vault, visit.caller, study=study, kind=kind, options=options)
     )
-    headers = {"Content-Disposition": f'attachment; filename="{download.name}"'}
-    return StreamingResponse(download.chunks, headers=headers, media_type=download.media_type)
