@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from bids import BIDSLayout
 
+from tests.support.commands import command
 from tests.support.sessions import real_emg_session
 from tests.support.validator import bids_errors
 
@@ -25,18 +26,14 @@ def source(real_data):
 @pytest.fixture(scope="module")
 def receipt(server, real_data, tmp_path_factory):
     folder = real_emg_session(tmp_path_factory.mktemp("real"), real_data)
-    server.cli("study", "create", STUDY)
-    return server.cli_json("upload", folder, "--study", STUDY)
+    command("study", "create", STUDY, server=server)
+    return json.loads(command("upload", folder, "--study", STUDY, "--json", server=server))
 
 
 @pytest.fixture(scope="module")
 def result(server, receipt):
-    return server.cli_json("run", "mep", "--study", STUDY)["derivatives"][0]
-
-
-def trials_of(server, derivative, folder):
-    server.cli("download", derivative["id"], folder)
-    return pd.read_csv(next(folder.glob("*_meps.tsv")), sep="\t")
+    run = json.loads(command("run", "mep", "--study", STUDY, "--json", server=server))
+    return run["derivatives"][0]
 
 
 def test_receipt_counts_twenty_pulses(receipt):
@@ -46,15 +43,16 @@ def test_receipt_counts_twenty_pulses(receipt):
 
 def test_mean_amplitude_is_the_known_one_and_hum_rejects_no_trial(server, result):
     filters = ["--where", "name=mep_amplitude", "--where", "version=1"]
-    table = server.cli("query", "measures", "--study", STUDY, *filters).stdout
+    table = command("query", "measures", "--study", STUDY, *filters, server=server)
     (row,) = pd.read_csv(io.StringIO(table)).itertuples()
     assert row.value == pytest.approx(1184.9, rel=0.03)
     assert (row.n_trials, row.unit, row.muscle, row.percent_rmt) == (20, "uV", "FDI", 120)
 
 
-def test_each_trial_is_right_without_hum_removal(server, result, source, tmp_path):
-    run = server.cli_json("run", "mep", "--study", STUDY, "--set", "remove_hum=false")
-    trials = trials_of(server, run["derivatives"][0], tmp_path)
+def test_each_trial_is_right_without_hum_removal(client, result, source, tmp_path):
+    (with_hum,) = client.run("mep", study=STUDY, parameters={"remove_hum": False}).derivatives
+    client.download(with_hum.id, tmp_path)
+    trials = pd.read_csv(next(tmp_path.glob("*_meps.tsv")), sep="\t")
     rfdi = 1e6 * source.get_data("RFDI")[0]
     onsets = source.annotations.onset[source.annotations.description == "Stimulus/S255"]
     expected = [np.ptp(rfdi[at + 50 : at + 251]) for at in np.rint(5000 * onsets).astype(int)]
@@ -84,8 +82,9 @@ def test_pybids_indexes_it(server, receipt):
 
 
 def test_download_has_the_provenance(server, result, tmp_path):
-    server.cli("download", result["id"], tmp_path)
-    provenance = json.loads((tmp_path / "provenance.json").read_text())["provenance"]
+    command("download", result["id"], tmp_path, server=server)
+    path = tmp_path / f"{result['id']}_provenance.json"
+    provenance = json.loads(path.read_text("utf-8"))["provenance"]
     assert provenance["parameters"]["window_ms"] == [10, 50]
     assert provenance["software"]["numpy"] == np.__version__
     assert provenance["inputs"][0]["participant"] == "010"

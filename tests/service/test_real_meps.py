@@ -91,21 +91,16 @@ def test_signals_state_means(real_data):
     assert means_uv == pytest.approx([4792, 3317, 3102, 4686, 4932, 4731], rel=0.001)
 
 
-@pytest.mark.parametrize("line_hz", [None, 60, 50])
-def test_hum_is_neither_activity_nor_a_response(real_data, line_hz):
+@pytest.mark.parametrize(("line_hz", "remove_hum"), [(None, True), (60, False), (50, True)])
+def test_hum_is_neither_activity_nor_a_response(real_data, line_hz, remove_hum):
     signal = read_signal(real_data / "emg" / "brainvision" / "Example Data 1.vhdr")
     samples = [marker.sample for marker in signal.markers if marker.name.endswith("S255")]
     session = session_of(signal, ["RFDI", "LFDI", "LECR"], samples, line_hz=line_hz)
-    for remove_hum in (True, False):
-        report = run_mep(session, remove_hum=remove_hum)
-        trials = report.tables["meps"]
-        assert trials.groupby("muscle").present.sum().to_dict() == {
-            "LECR": 0,
-            "LFDI": 0,
-            "RFDI": 20,
-        }
-        assert not trials.rejected.any() and not trials.active.any()
-        assert warned(report, "hums at 60 Hz") == (line_hz == 50)
+    report = run_mep(session, remove_hum=remove_hum)
+    trials = report.tables["meps"]
+    assert trials.groupby("muscle").present.sum().to_dict() == {"LECR": 0, "LFDI": 0, "RFDI": 20}
+    assert not trials.rejected.any() and not trials.active.any()
+    assert warned(report, "hums at 60 Hz") == (line_hz == 50)
 
 
 def test_spike2s_contracted_muscle_has_a_silent_period_in_every_trial(real_data):

@@ -20,7 +20,7 @@ def test_following_the_advice_finds_a_sharp_threshold(client):
 
 
 def test_amplitudes_are_judged_by_the_given_criterion(client):
-    trials = [{"percent_mso": 40, "amplitude_uv": 120}]
+    trials = [{"percent_mso": 40, "amplitude_uv": 120, "response": None}]
     assert client.estimate_threshold(trials).n_responses == 1
     assert client.estimate_threshold(trials, present_uv=200).n_responses == 0
 
