@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tests.support.commands import command
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
@@ -25,13 +27,14 @@ def test_every_link_leads_somewhere_and_every_page_is_linked():
 @pytest.mark.long_analysis
 def test_the_tutorials_commands_run(server, tmp_path, monkeypatch):
     text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    commands = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines()
+    lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines()
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMSVAULT_CONFIG_DIR", server.env["TMSVAULT_CONFIG_DIR"])
     newest_id = None
-    for command in commands:
-        program, *words = shlex.split(command)
+    for line in lines:
+        program, *words = shlex.split(line)
         assert program == "tmsvault"
-        printed = server.cli(*(newest_id if word == "ID" else word for word in words)).stdout
+        printed = command(*(newest_id if word == "ID" else word for word in words))
         if words[0] in ("run", "update"):
             newest_id = re.findall(r"\bd[0-9a-f]{12}\b", printed)[-1]
     assert len(pd.read_csv("ratios.csv")) == 2 * 9

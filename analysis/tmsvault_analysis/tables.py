@@ -43,7 +43,6 @@ def read_table(path: Path) -> pd.DataFrame:
         dtype=dict.fromkeys(text, str),
         keep_default_na=False,
         na_values=["n/a"],
-        float_precision="round_trip",
     )
     for name in text:
         table[name] = table[name].map(from_cell, na_action="ignore")

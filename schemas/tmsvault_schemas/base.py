@@ -1,4 +1,7 @@
-"""The two model configurations, and the text type that names things."""
+"""The two model configurations, and the text type that names things.
+
+A model's validator is built on its first use, so that a command pays for few of them.
+"""
 
 import re
 from typing import Annotated
@@ -17,13 +20,14 @@ class Strict(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
+        defer_build=True,
     )
 
 
 class Record(BaseModel):
     """What tmsvault writes: unknown keys are ignored, so an old client reads a new server."""
 
-    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True, defer_build=True)
 
 
 def _one_line(text: str) -> str:

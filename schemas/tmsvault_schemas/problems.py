@@ -75,6 +75,8 @@ def _problem(details: ErrorDetails, model: type[BaseModel], file: str | None) ->
         remedy = choices_remedy(key, _keys_at(model, location[:-1]))
     elif details["type"] == "missing":
         message, remedy = "This is required.", f"Add {field}."
+    elif details["input"] is None and details["type"] != "value_error":
+        message, remedy = "This is empty.", f"Fill in {field or 'the document'}."
     elif details["type"] in ("model_type", "dict_type"):
         message = "This must be a group of key: value pairs."
         keys = _keys_at(model, location)

@@ -1,7 +1,6 @@
 """tmsvault: TMS-EEG and TMS-EMG sessions as BIDS, analyses with provenance, and cohorts."""
 
-from tmsvault.client.client import Client
-from tmsvault.client.queries import QueryWarning
-from tmsvault.errors import VaultError
+import lazy_loader
 
-__all__ = ["Client", "QueryWarning", "VaultError"]
+# The names are listed in __init__.pyi. A job's subprocess has no use for the client.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

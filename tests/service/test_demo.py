@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.server import ServerProcess, run_cli
 from tmsvault_analysis.declaration import analysis_names
+from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
 
 pytestmark = [pytest.mark.long_analysis, pytest.mark.timeout(900)]
 
@@ -25,5 +26,7 @@ def test_the_demo_shows_what_was_planted_and_every_analysis_reproduces(tmp_path)
         results = [d for study in client.studies() for d in client.derivatives(study=study.name)]
         one_of_each = {(found.analysis, found.session is None): found.id for found in results}
         assert {analysis for analysis, _ in one_of_each} == set(analysis_names())
+        of_sessions = client.query("measures").dropna(subset="participant")
+        assert list(of_sessions.name.map(ANALYSIS_OF_MEASURE)) == list(of_sessions.analysis)
         verdicts = {step: client.reproduce(found).verdict for step, found in one_of_each.items()}
     assert verdicts == dict.fromkeys(one_of_each, "identical")
