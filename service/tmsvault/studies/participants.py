@@ -39,11 +39,12 @@ def list_participants(vault: Vault, caller: Caller, *, study: str) -> list[Parti
 
 
 def _row(participant: Participant) -> ParticipantRow:
-    names = {session.folder_key: session.name for session in participant.sessions}
+    sessions = sorted(participant.sessions, key=lambda session: session.id)
+    names = {session.folder_key: session.name for session in sessions}
     scores: dict[str, dict[str, float]] = defaultdict(dict)
     for score in participant.table_scores:
         scores[names.get(score.session_key, score.session_key)][score.name] = score.value
-    ages = [session.current.age for session in participant.sessions] or [participant.age]
+    ages = [session.current.age for session in sessions] or [participant.age]
     return ParticipantRow(
         id=participant.name,
         sessions=list(names.values()),

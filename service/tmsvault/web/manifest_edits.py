@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from itertools import count
 from typing import Any
 
 Path = Sequence[str | int]
 Document = dict[str, Any]
 # Groups that a manifest may shorten to their main value.
-_MAIN_KEYS = {"pulses": "source", "poses": "file", "emg_file": "file", "electrodes": "file"}
+_MAIN_KEYS = {"pulses": "source", "cleaned": "by"} | dict.fromkeys(
+    ("poses", "conditioning_poses", "emg_file", "table", "electrodes"), "file"
+)
 
 
 def parse_path(field: str) -> list[str | int]:
@@ -39,7 +42,8 @@ def with_value(document: Any, path: Path, value: Any) -> Any:
         items = list(document) if isinstance(document, list) else []
         items += [{}] * (step + 1 - len(items))
         items[step] = with_value(items[step], rest, value) or {}
-        return items
+        # A pair of values goes once both are empty. A group keeps its place in its list.
+        return items if rest or any(items) else None
     group = dict(document) if isinstance(document, dict) else {}
     inner = with_value(_spelled_out(group.get(step), step), rest, value)
     if inner is None or inner == {}:
@@ -82,6 +86,22 @@ def with_known_conditions(document: Document, known: Document, earlier: set[str]
         elif is_blank and name in known:
             conditions[name] = known[name]
     return document | {"conditions": conditions}
+
+
+def with_cleaned_epochs(document: Document, files: Sequence[str]) -> Document:
+    """A recording for each file of epochs, under a stand-in condition of its own."""
+    conditions, recordings = dict(document["conditions"]), list(document["recordings"])
+    for file in files:
+        name = free_condition_name(conditions)
+        conditions[name] = {}
+        recordings.append({"file": file, "condition": name})
+    return document | {"conditions": conditions, "recordings": recordings}
+
+
+def free_condition_name(conditions: Document) -> str:
+    """The first of condition1, condition2 and so on that is not taken."""
+    names = (f"condition{number}" for number in count(1))
+    return next(name for name in names if name not in conditions)
 
 
 def in_shape(document: Any) -> Document:

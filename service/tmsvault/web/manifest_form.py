@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from tmsvault.web.manifest_edits import Document, Path, parse_path, value_at
 from tmsvault.web.rendering import in_words
+from tmsvault_schemas.inspection import FileDescription
 from tmsvault_schemas.problems import field_path
 from tmsvault_schemas.survey import FolderSurvey, SurveyedFile
 
@@ -188,19 +189,19 @@ def _recording(
         section.actions[f"leave-out {index}"] = "Leave it out"
     file = files.get(name)
     if file is None or file.description is None:
-        signals = [file.path for file in survey.files if file.kind == "signal"]
+        signals = [file.path for file in survey.files if file.kind in ("signal", "epochs")]
         section.controls.append(Control((*at, "file"), "File", signals))
         return section
-    about = file.description
+    about, choice = file.description, value_at(document, (*at, "condition"))
     section.summary = (
         f"{about.format}, {len(about.channels or [])} channels at {about.sampling_rate or 0:g} Hz."
     )
-    section.controls += _pulses(document, at, file, conditions)
-    if isinstance(value_at(document, (*at, "condition")), dict):
-        section.actions[f"one-condition {index}"] = "It has one condition"
-    elif len(about.states or about.markers or {}) > 1:
-        by = "state" if about.states else "marker"
-        section.actions[f"by-{by} {index}"] = f"Conditions differ by {by}"
+    section.actions |= _ways_to_tell_conditions(index, about, choice)
+    if file.kind == "epochs":
+        section.controls += _cleaning(at)
+    elif about.markers and not isinstance(choice, dict):
+        section.controls.append(_marker(at, about.markers))
+    section.controls += _condition_choice(at, about, choice, conditions)
     if poses := [file.path for file in survey.files if file.kind == "poses"]:
         section.controls.append(
             Control((*at, "poses", "file"), "Coil poses", poses, problems_at=(*at, "poses"))
@@ -208,38 +209,60 @@ def _recording(
     section.controls += _muscles(at, file)
     if partner := files.get(str(value_at(document, (*at, "emg_file", "file")))):
         section.controls += _muscles((*at, "emg_file"), partner)
-    section.more = [
-        Control((*at, "pulses", "locked_to"), "In a pair, the marker is", ("test", "conditioning")),
-        Control((*at, "pulses", "source"), "With no marker, pulses are", _SOURCES),
-        Control((*at, "pulses", "channel"), "Trigger channel", about.channels or ()),
-        Control((*at, "reference"), "EEG reference"),
-    ]
+    section.more = list(_rarely_needed(at, file.kind, about))
     return section
 
 
-def _pulses(
-    document: Document, at: Path, file: SurveyedFile, conditions: list[str]
+def _ways_to_tell_conditions(index: int, about: FileDescription, choice: object) -> dict[str, str]:
+    if isinstance(choice, dict):
+        return {f"one-condition {index}": "It has one condition"}
+    if len(about.states or about.markers or {}) < 2:
+        return {}
+    by = "state" if about.states else "marker"
+    return {f"by-{by} {index}": f"Conditions differ by {by}"}
+
+
+def _cleaning(at: Path) -> list[Control]:
+    cleaned, gap = (*at, "cleaned"), (*at, "cleaned", "interpolated_ms")
+    return [
+        Control((*cleaned, "by"), "Cleaned with", is_required=True, help="Program and version."),
+        Control((*gap, 0), "Interpolated from (ms)", help="Such as -2.", problems_at=gap),
+        Control((*gap, 1), "Interpolated to (ms)", help="Such as 15."),
+    ]
+
+
+def _marker(at: Path, markers: dict[str, int]) -> Control:
+    counted = {name: f"{name} ({count})" for name, count in markers.items()}
+    return Control((*at, "pulses", "marker"), "Pulse marker", counted, problems_at=(*at, "pulses"))
+
+
+def _condition_choice(
+    at: Path, about: FileDescription, choice: object, conditions: list[str]
 ) -> Iterator[Control]:
-    assert file.description is not None
-    markers = file.description.markers or {}
-    choice = value_at(document, (*at, "condition"))
+    """One control; or where conditions differ, one for each marker or state."""
     if not isinstance(choice, dict):
-        counted = {name: f"{name} ({count})" for name, count in markers.items()}
-        if counted:
-            yield Control(
-                (*at, "pulses", "marker"), "Pulse marker", counted, problems_at=(*at, "pulses")
-            )
         yield Control((*at, "condition"), "Condition", conditions, is_required=True)
         return
-    mapped = choice.get("map") if isinstance(choice.get("map"), dict) else {}
-    codes = {"marker": markers, "state": file.description.states or {}}.get(
-        str(choice.get("by")), {}
-    )
-    short = {"".join(str(code).split()).lower() for code in mapped or {}}
-    unmapped = [c for c in codes if "".join(c.rpartition("/")[2].split()).lower() not in short]
-    for code in dict.fromkeys([*(mapped or {}), *unmapped]):
-        count = f" ({codes[code]})" if code in codes else ""
+    mapped = list(choice["map"]) if isinstance(choice.get("map"), dict) else []
+    counts = {"marker": about.markers, "state": about.states}.get(str(choice.get("by"))) or {}
+    taken = set(map(_squeezed, mapped))
+    unmapped = [code for code in counts if _squeezed(code.rpartition("/")[2]) not in taken]
+    for code in dict.fromkeys([*mapped, *unmapped]):
+        count = f" ({counts[code]})" if code in counts else ""
         yield Control((*at, "condition", "map", code), f"Condition of {code}{count}", conditions)
+
+
+def _squeezed(code: object) -> str:
+    return "".join(str(code).split()).lower()
+
+
+def _rarely_needed(at: Path, kind: str, about: FileDescription) -> Iterator[Control]:
+    pulses = (*at, "pulses")
+    yield Control((*pulses, "locked_to"), "In a pair, the marker is", ("test", "conditioning"))
+    if kind != "epochs":
+        yield Control((*pulses, "source"), "With no marker, pulses are", _SOURCES)
+        yield Control((*pulses, "channel"), "Trigger channel", about.channels or ())
+    yield Control((*at, "reference"), "EEG reference")
 
 
 def _muscles(at: Path, file: SurveyedFile) -> Iterator[Control]:

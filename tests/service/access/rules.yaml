@@ -163,6 +163,7 @@ GET /studies/{study}/sessions/{participant}/{session}/originals/{sha256}: manage
 GET /corrections/{job_id}: {rule: read, at: {job_id: "{correction}"}}
 GET /studies/{study}/jobs: see
 GET /runs/{run_id}: read
+POST /runs/{run_id}/cancel: analyse
 GET /jobs/{job_id}: read
 POST /jobs/{job_id}/cancel: analyse
 POST /jobs/{job_id}/retry: *retry

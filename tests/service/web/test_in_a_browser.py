@@ -3,6 +3,8 @@
 import json
 import re
 
+import mne
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -155,3 +157,23 @@ def test_a_protocol_is_made_from_one_session_and_describes_the_next(page, client
     stored = client.session(study=study, participant="02", session="01")
     assert [(row.name, row.sham) for row in stored.stimulation] == [("sham", "tilted")]
     assert len(stored.recordings) == 1
+
+
+def test_epochs_that_were_cleaned_elsewhere_need_no_manifest(page, client, study, tmp_path):
+    info = mne.create_info(["C3", "Cz", "C4"], 1000, "eeg")
+    values = np.random.default_rng(0).normal(0, 1e-6, (12, 3, 1000))
+    mne.EpochsArray(values, info, tmin=-0.5, verbose="error").save(tmp_path / "clean-epo.fif")
+    page.goto(f"/studies/{study}/upload")
+    page.get_by_label("Choose a folder").set_input_files(tmp_path)
+    page.get_by_label("Participant", exact=True).fill("01")
+    page.get_by_label("Session", exact=True).fill("01")
+    page.get_by_label("Cleaned with").fill("TESA 1.1")
+    page.get_by_label("Interpolated from").fill("-2")
+    page.get_by_label("Interpolated to").fill("15")
+    press(page, "Store the session")
+    follow(page, "Open the session")
+    expect(page.get_by_role("heading", name="Raw traces")).to_have_count(0)
+    (upload,) = client.history(study=study, participant="01", session="01")
+    cleaned = upload.manifest["recordings"][0]["cleaned"]
+    assert cleaned == {"by": "TESA 1.1", "interpolated_ms": [-2, 15]}
+    assert len(client.query("pulses", study=study)) == 12

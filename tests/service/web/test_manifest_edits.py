@@ -29,3 +29,11 @@ def test_a_protocol_fills_a_blank_condition_and_leaves_a_typed_one():
         "sham": {"target": "Cz"},
         "added": {},
     }
+
+
+def test_a_pair_of_values_goes_once_both_are_emptied():
+    gap = ("cleaned", "interpolated_ms")
+    document = with_value(with_value({"cleaned": "TESA"}, (*gap, 1), "15"), (*gap, 0), "0")
+    assert document == {"cleaned": {"by": "TESA", "interpolated_ms": ["0", "15"]}}
+    emptied = with_value(with_value(document, (*gap, 0), None), (*gap, 1), None)
+    assert emptied == {"cleaned": {"by": "TESA"}}

@@ -1,11 +1,14 @@
 """Runs and jobs, live."""
 
+from collections import Counter
+from contextlib import suppress
+
 from fastapi import Response
 
 from tmsvault.api.dependencies import Cursor, RowId
 from tmsvault.derivatives.retry import retry_job
 from tmsvault.derivatives.runs import describe_run
-from tmsvault.errors import Forbidden, NotFound
+from tmsvault.errors import Conflict, Forbidden, NotFound
 from tmsvault.ingest.drafts import describe_draft
 from tmsvault.jobs import jobs
 from tmsvault.web.page import TheVisit, Visit, page_router
@@ -26,7 +29,21 @@ def jobs_page(visit: TheVisit, study: str, cursor: Cursor = None) -> Response:
 @router.get("/runs/{run_id}")
 def run_page(visit: TheVisit, run_id: RowId) -> Response:
     run = describe_run(visit.vault, visit.caller, run_id)
-    return visit.render("run.html", study=run.study, run=run)
+    states = Counter(job.status for job in run.jobs)
+    return visit.render("run.html", study=run.study, run=run, states=states)
+
+
+@router.post("/runs/{run_id}/cancel")
+def cancel_run_by_form(visit: TheVisit, run_id: RowId) -> Response:
+    run = describe_run(visit.vault, visit.caller, run_id)
+    if "analyse" not in visit.allowed(run.study):
+        raise Forbidden("This needs the role analyst or owner in the study. Ask one of its owners.")
+    # The last first, or the step across sessions would start on those that are left.
+    for job in sorted(run.jobs, key=lambda job: job.id, reverse=True):
+        if job.status in UNFINISHED:
+            with suppress(Conflict):
+                jobs.cancel_job(visit.vault, visit.caller, job.id)
+    return visit.redirect(link("runs", run.id), "What had not ended is cancelled.")
 
 
 @router.get("/jobs/{job_id}")

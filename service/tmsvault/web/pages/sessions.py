@@ -32,7 +32,9 @@ def session_page(visit: TheVisit, at: At, first: Annotated[int, Query(ge=1)] = 1
     session = describe_session(vault, caller, **asdict(at))
     ids = {"participant": session.participant, "session": session.session}
     pulses = traces.list_pulses(vault, caller, at)
-    channels = [channel for recording in session.recordings for channel in recording.channels]
+    # Epochs that were cleaned elsewhere have no raw signal to show.
+    raw = [recording for recording in session.recordings if recording.bids_path]
+    channels = [channel for recording in raw for channel in recording.channels]
     return visit.render(
         "session.html",
         study=session.study,

@@ -42,7 +42,11 @@ def draft_page(visit: TheVisit, job_id: RowId) -> Response:
         return visit.redirect(link("jobs", job_id))
     if draft.job.failure:
         visit.error = VaultError.from_failure(draft.job.failure)
-    response = _form(visit, draft, edits.in_shape(draft.manifest))
+    document = edits.in_shape(draft.manifest)
+    if draft.survey and not document["recordings"]:
+        epochs = [f.path for f in draft.survey.files if f.kind == "epochs" and f.description]
+        document = edits.with_cleaned_epochs(document, epochs)
+    response = _form(visit, draft, document)
     response.status_code = 200
     return response
 
@@ -118,8 +122,7 @@ def _restructured(
 ) -> edits.Document:
     conditions, recordings = document["conditions"], document["recordings"]
     if action == "add-condition":
-        free = (f"condition{number}" for number in range(1, len(conditions) + 2))
-        conditions[next(name for name in free if name not in conditions)] = {}
+        conditions[edits.free_condition_name(conditions)] = {}
     elif action == "remove-condition":
         conditions.pop(names.get(subject, subject), None)
     elif action == "add-threshold":
