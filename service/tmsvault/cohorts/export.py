@@ -8,7 +8,7 @@ from tmsvault.accounts.audit import audit
 from tmsvault.cohorts.encoding import MEDIA_TYPES, encode
 from tmsvault.cohorts.planning import snapshot
 from tmsvault.cohorts.query import prepare_query
-from tmsvault.cohorts.rows import Selection
+from tmsvault.cohorts.rows import RowReader
 from tmsvault.vault import Vault
 from tmsvault_schemas.queries import CohortQuery, ExportFormat
 
@@ -29,25 +29,25 @@ def export_query(vault: Vault, caller: Caller, asked: CohortQuery, form: ExportF
 
     def stream() -> Generator[bytes, None, None]:
         with snapshot(vault) as db:
-            selection = Selection.of(db, prepare_query(db, caller, asked))
-            warnings.extend(selection.cautions.warnings)
-            _audit(vault, caller, selection, form)
+            reader = RowReader.of(db, prepare_query(db, caller, asked))
+            warnings.extend(reader.cautions.warnings)
+            _audit(vault, caller, reader, form)
             yield b""
-            yield from encode_selection(selection, form)
+            yield from encode_rows(reader, form)
 
     chunks = stream()
     next(chunks)
     return Export(f"{asked.table}.{form}", MEDIA_TYPES[form], warnings, chunks)
 
 
-def encode_selection(selection: Selection, form: ExportFormat) -> Generator[bytes, None, None]:
-    """A selection's file, in chunks."""
-    columns = [field.info() for field in selection.query.columns]
-    yield from encode(selection.batches(), columns, selection.cautions.warnings, form)
+def encode_rows(reader: RowReader, form: ExportFormat) -> Generator[bytes, None, None]:
+    """A query's file, in chunks."""
+    columns = [field.info() for field in reader.query.columns]
+    yield from encode(reader.batches(), columns, reader.cautions.warnings, form)
 
 
-def _audit(vault: Vault, caller: Caller, selection: Selection, form: ExportFormat) -> None:
-    query = selection.query
+def _audit(vault: Vault, caller: Caller, reader: RowReader, form: ExportFormat) -> None:
+    query = reader.query
     # The values of filters stay out: they can name a participant, and the log is never erased.
     fields = ", ".join(sorted({found.field for found in query.filters}))
     details = {"table": query.table, "format": form, "filtered_by": fields}

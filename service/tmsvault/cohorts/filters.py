@@ -84,6 +84,11 @@ def word_filter(field: Field, word: str) -> Filter:
     return Filter(field.name, field.level, _among(field, [word], negate=False))
 
 
+def quoted(word: str) -> str:
+    """A word as a filter's value, whatever it holds."""
+    return '"' + word.replace('"', '""') + '"'
+
+
 def replace_value(text: str, field: str, old: str, new: str) -> str:
     """A filter with one value of a field replaced. Any other filter stays as it is."""
     match = _FILTER.fullmatch(text)
@@ -97,17 +102,17 @@ def replace_value(text: str, field: str, old: str, new: str) -> str:
 
 
 def _unquoted(value: re.Match[str]) -> str:
-    quoted, bare, _ = value.groups()
-    return bare.strip() if quoted is None else quoted.replace('""', '"')
+    inner, bare, _ = value.groups()
+    return bare.strip() if inner is None else inner.replace('""', '"')
 
 
 def _values(written: str, field: Field) -> list[Scalar]:
     values: list[Scalar] = []
     for match in _VALUE.finditer(written):
-        text, (quoted, _, more) = _unquoted(match), match.groups()
+        text, (inner, _, more) = _unquoted(match), match.groups()
         if not text:
             raise Invalid(f"A value of {field.name} is empty. For rows with none, write n/a.")
-        values.append(None if text == "n/a" and quoted is None else _typed(text, field))
+        values.append(None if text == "n/a" and inner is None else _typed(text, field))
         if not more:
             break
     if len(values) > _MOST_VALUES:

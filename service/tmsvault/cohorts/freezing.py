@@ -2,29 +2,27 @@
 
 import secrets
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from sqlalchemy import select
 
-from tmsvault.accounts.access import Caller
+from tmsvault.accounts.access import Caller, permitted_studies
 from tmsvault.accounts.audit import audit
 from tmsvault.blobs.store import Blob
-from tmsvault.cohorts.catalog import fields_of
 from tmsvault.cohorts.counting import Counting
 from tmsvault.cohorts.encoding import MEDIA_TYPES
-from tmsvault.cohorts.export import encode_selection
-from tmsvault.cohorts.filters import Filter
+from tmsvault.cohorts.export import encode_rows
+from tmsvault.cohorts.members import derivative_ids_of, measures_for_analysis, session_ids_of
 from tmsvault.cohorts.planning import snapshot
-from tmsvault.cohorts.query import Query, prepare_query, score_names
-from tmsvault.cohorts.rows import Selection
-from tmsvault.cohorts.sources import among, whole_rows
+from tmsvault.cohorts.query import query_within
+from tmsvault.cohorts.rows import RowReader
+from tmsvault.cohorts.sources import among
 from tmsvault.db import cohorts as tables
 from tmsvault.db.derivatives import DerivativeStudy
 from tmsvault.db.engine import Db, lock_study
-from tmsvault.db.studies import Revision, Session, Study
-from tmsvault.db.summaries import MeasureBlock
-from tmsvault.errors import Invalid
+from tmsvault.db.studies import Revision, Study
+from tmsvault.errors import Forbidden, Invalid
 from tmsvault.vault import Vault
 from tmsvault_schemas.queries import CohortQuery, FieldInfo
 
@@ -45,38 +43,39 @@ class Contents:
     study_ids: set[int]
 
 
-def write_cohort(vault: Vault, caller: Caller, asked: CohortQuery) -> Contents:
+def write_cohort(vault: Vault, asked: CohortQuery, readable_ids: Collection[int]) -> Contents:
     """Store the files, all from one snapshot."""
     with snapshot(vault) as db, vault.workspace("cohort-") as folder:
-        query = prepare_query(db, caller, asked)
-        selection = Selection.of(db, query)
+        query = query_within(db, asked, readable_ids)
+        reader = RowReader.of(db, query)
         counting = Counting(db, query, [query.fields["study"]]).run()
         if not counting.n_rows:
-            filters = f" with {' and '.join(asked.where)}" if asked.where else ""
-            remedy = "See what there is (`tmsvault facets`); measures need an analysis to be run."
-            raise Invalid(f"There are no {asked.table}{filters}, so no cohort. {remedy}")
-        session_ids = set(db.scalars(whole_rows(query).add_columns(Session.id).distinct())) - {None}
-        measures = _measures_query(query, session_ids)
-        sources = _sources(db, query if asked.table == "measures" else measures)
-        written = {str(form): encode_selection(selection, form) for form in MEDIA_TYPES}
-        written[MEASURES_FILE] = encode_selection(Selection.of(db, measures), "parquet")
+            raise _no_rows(asked, reader.cautions.warnings)
+        measures = measures_for_analysis(db, query)
+        sources = derivative_ids_of(db, query if asked.table == "measures" else measures)
+        written = {str(form): encode_rows(reader, form) for form in MEDIA_TYPES}
+        written[MEASURES_FILE] = encode_rows(RowReader.of(db, measures), "parquet")
         current = select(Revision.session_id, Revision.id).where(Revision.is_current)
-        revisions = db.execute(current.where(among(Revision.session_id, session_ids)))
+        revisions = db.execute(current.where(among(Revision.session_id, session_ids_of(db, query))))
         return Contents(
             revision_ids=dict(revisions.all()),
             files={name: _store(vault, folder / name, chunks) for name, chunks in written.items()},
             n_rows=counting.n_rows,
             columns=[field.info() for field in query.columns],
-            warnings=selection.cautions.warnings,
+            warnings=reader.cautions.warnings,
             derivative_ids=sources,
             study_ids=_studies(db, [*asked.studies, *counting.counts["study"]], sources),
         )
 
 
-def record_cohort(db: Db, cohort: tables.FrozenCohort, contents: Contents) -> tables.FrozenCohort:
-    """Fill in and add a named cohort, unless its user has frozen the very same before."""
+def record_cohort(
+    db: Db, caller: Caller, cohort: tables.FrozenCohort, contents: Contents
+) -> tables.FrozenCohort:
+    """Fill in and add a named cohort, unless the very same has been frozen for its user before."""
     for study_id in sorted(contents.study_ids):
         lock_study(db, study_id)
+    if not contents.study_ids <= set(db.scalars(permitted_studies(caller, "read"))):
+        raise Forbidden("The cohort has rows of a study that you may not read. Ask its maker.")
     digests = {name: blob.digest for name, blob in contents.files.items()}
     same = select(tables.FrozenCohort).filter_by(digest=digests["csv"], user_id=cohort.user_id)
     for earlier in db.scalars(same.filter_by(name=cohort.name)).all():
@@ -86,8 +85,16 @@ def record_cohort(db: Db, cohort: tables.FrozenCohort, contents: Contents) -> ta
     db.add(cohort)
     db.flush()
     for study_id in contents.study_ids:
-        audit(db, "cohort.freeze", user_id=cohort.user_id, study_id=study_id, cohort=cohort.id)
+        audit(db, "cohort.freeze", user_id=caller.user_id, study_id=study_id, cohort=cohort.id)
     return cohort
+
+
+def _no_rows(asked: CohortQuery, warnings: Sequence[str]) -> Invalid:
+    filters = f" with {' and '.join(asked.where)}" if asked.where else ""
+    usual = "See what there is (`tmsvault facets`); measures need an analysis to be run."
+    return Invalid(
+        f"There are no {asked.table}{filters}, so no cohort. {' '.join(warnings) or usual}"
+    )
 
 
 def _fill(db: Db, cohort: tables.FrozenCohort, contents: Contents) -> None:
@@ -106,19 +113,6 @@ def _fill(db: Db, cohort: tables.FrozenCohort, contents: Contents) -> None:
         for session_id, revision_id in contents.revision_ids.items()
     ]
     cohort.sources = [tables.FrozenCohortSource(derivative_id=d) for d in contents.derivative_ids]
-
-
-def _measures_query(query: Query, session_ids: Collection[int]) -> Query:
-    if query.table == "measures":
-        of_a_session = Filter("session", "session", Session.id.is_not(None))
-        return replace(query, filters=[*query.filters, of_a_session])
-    members = Filter("session", "session", among(Session.id, session_ids))
-    fields = fields_of("measures", score_names(query))
-    return replace(query, table="measures", fields=fields, filters=[members])
-
-
-def _sources(db: Db, measures: Query) -> set[str]:
-    return set(db.scalars(whole_rows(measures).add_columns(MeasureBlock.derivative_id).distinct()))
 
 
 def _studies(db: Db, names: Sequence[str], sources: set[str]) -> set[int]:

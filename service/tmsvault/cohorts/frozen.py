@@ -1,6 +1,6 @@
 """Frozen cohorts: rows that never change, under an id that can be cited."""
 
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from tmsvault.blobs.store import BlobStore, identify
 from tmsvault.cohorts.encoding import MEDIA_TYPES
 from tmsvault.cohorts.export import Export
 from tmsvault.cohorts.freezing import MEASURES_FILE, record_cohort, write_cohort
+from tmsvault.cohorts.query import prepare_query
 from tmsvault.cohorts.saved import describe_saved
 from tmsvault.db.cohorts import FrozenCohort, FrozenCohortStudy
 from tmsvault.db.engine import Db
@@ -31,13 +32,22 @@ def freeze_query(
     vault: Vault, caller: Caller, asked: CohortQuery, *, name: str, description: str | None = None
 ) -> FrozenCohortInfo:
     """Freeze a query's present rows. While nothing changes, this gives the same id."""
-    contents = write_cohort(vault, caller, asked)
+    with vault.read() as db:
+        readable_ids = prepare_query(db, caller, asked).readable_ids
     cohort = FrozenCohort(
         user_id=caller.user_id, name=name, description=description, query=asked.model_dump()
     )
+    return freeze_within(vault, caller, cohort, readable_ids)
+
+
+def freeze_within(
+    vault: Vault, caller: Caller, cohort: FrozenCohort, readable_ids: Collection[int]
+) -> FrozenCohortInfo:
+    """Give a new cohort the rows that its query has in some studies."""
+    contents = write_cohort(vault, CohortQuery.model_validate(cohort.query), readable_ids)
     try:
         with vault.write() as db:
-            return frozen_info(record_cohort(db, cohort, contents))
+            return frozen_info(record_cohort(db, caller, cohort, contents))
     except IntegrityError:
         raise Conflict("Some of the cohort was erased while it was frozen. Try again.") from None
 
@@ -72,7 +82,7 @@ def open_frozen(db: Db, caller: Caller, cohort_id: str) -> FrozenCohort:
 
 
 def cohort_measures(blobs: BlobStore, cohort: FrozenCohort) -> "pd.DataFrame":
-    """A cohort's measures that are of a session; of sessions or pulses, those of its sessions."""
+    """The measures that an analysis of a cohort gets."""
     with _checked_file(blobs, cohort, MEASURES_FILE).open("rb") as file:
         return read_frame(file)
 

@@ -1,7 +1,7 @@
 """A checked query: its studies, fields and filters."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Select, select
 
@@ -11,6 +11,7 @@ from tmsvault.cohorts.field import Field, Level
 from tmsvault.cohorts.filters import Filter, distance_fields, parse_filter
 from tmsvault.db.engine import Db
 from tmsvault.db.studies import Participant, Revision, Score, Session, Study
+from tmsvault.errors import Forbidden
 from tmsvault.vault import Vault
 from tmsvault_schemas.queries import CohortQuery, FieldInfo, TableName
 
@@ -38,6 +39,10 @@ class Query:
         own = (found for found in self.filters if found.level in levels)
         return [found.clause for found in own if found.field != "study"]
 
+    def narrowed(self, added: Filter) -> "Query":
+        """The same, with one more filter."""
+        return replace(self, filters=[*self.filters, added])
+
     def filters_on(self, *names: str) -> bool:
         """Whether it asks for some value of any of some fields."""
         return any(found.field in names and not found.keeps_missing for found in self.filters)
@@ -61,16 +66,23 @@ def prepare_query(db: Db, caller: Caller, asked: CohortQuery) -> Query:
 
 def query_within(db: Db, asked: CohortQuery, readable_ids: Collection[int]) -> Query:
     """A query as someone who may read just these studies gets it."""
-    studies = select(Study.id).where(Study.id.in_(readable_ids)).order_by(Study.id)
-    if asked.studies:
-        studies = studies.where(Study.folder_key.in_([name.lower() for name in asked.studies]))
+    studies = studies_asked(asked, readable_ids)
     study_ids = db.scalars(studies).all()
+    if len(study_ids) < len({name.lower() for name in asked.studies}):
+        raise Forbidden("The cohort names a study that its maker may no longer read. Save it anew.")
     fields = fields_of(asked.table, db.scalars(_score_names(study_ids)))
     filters = [parse_filter(text, asked.table, fields) for text in asked.where]
     if on_study := [found.clause for found in filters if found.field == "study"]:
         study_ids = db.scalars(studies.where(*on_study)).all()
     has_every_version = any(map(_names_versions, filters))
     return Query(asked.table, study_ids, sorted(readable_ids), fields, filters, has_every_version)
+
+
+def studies_asked(asked: CohortQuery, readable_ids: Collection[int]) -> Select[int]:
+    """The ids of those of some studies that a query names, or else of them all."""
+    studies = select(Study.id).where(Study.id.in_(readable_ids)).order_by(Study.id)
+    names = [name.lower() for name in asked.studies]
+    return studies.where(Study.folder_key.in_(names)) if names else studies
 
 
 def _names_versions(found: Filter) -> bool:

@@ -38,7 +38,7 @@ _ORDER: dict[TableName, tuple[Expression, Expression]] = {
 
 
 @dataclass(frozen=True)
-class Selection:
+class RowReader:
     """A query in an open transaction, with what its reader should be told."""
 
     db: Db
@@ -46,7 +46,7 @@ class Selection:
     cautions: Cautions
 
     @classmethod
-    def of(cls, db: Db, query: Query) -> "Selection":
+    def of(cls, db: Db, query: Query) -> "RowReader":
         """Look a query over."""
         return cls(db, query, find_cautions(db, query))
 
@@ -111,15 +111,15 @@ def read_page(
     if after is None:
         raise Invalid("That is no cursor. Pass the last page's next_cursor as it is.")
     with snapshot(vault) as db:
-        selection = Selection.of(db, prepare_query(db, caller, asked))
-        batches = selection.batches((int(after[1]), int(after[2])), limit + 1)
+        reader = RowReader.of(db, prepare_query(db, caller, asked))
+        batches = reader.batches((int(after[1]), int(after[2])), limit + 1)
         rows = list(islice(chain.from_iterable(batches), limit + 1))
         batches.close()
-    columns = selection.query.columns
+    columns = reader.query.columns
     names = [field.name for field in columns]
     return RowPage(
         items=[dict(zip(names, row[:-2], strict=True)) for row in rows[:limit]],
         next_cursor="-".join(map(str, rows[limit - 1][-2:])) if len(rows) > limit else None,
         units={field.name: field.unit for field in columns if field.unit},
-        warnings=selection.cautions.warnings,
+        warnings=reader.cautions.warnings,
     )

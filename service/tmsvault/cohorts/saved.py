@@ -6,7 +6,8 @@ from tmsvault.accounts.access import Caller, require_whole_account
 from tmsvault.accounts.audit import audit
 from tmsvault.cohorts.query import prepare_query
 from tmsvault.db.accounts import User
-from tmsvault.db.cohorts import SavedCohort
+from tmsvault.db.cohorts import FrozenCohort, SavedCohort
+from tmsvault.db.derivatives import Derivative
 from tmsvault.db.engine import Db
 from tmsvault.errors import Conflict, Invalid, NotFound
 from tmsvault.vault import Vault
@@ -31,6 +32,7 @@ def save_cohort(vault: Vault, caller: Caller, request: CohortRequest) -> SavedCo
         cohort = SavedCohort(user_id=caller.user_id, **request.model_dump(exclude={"replace"}))
         db.add(cohort)
         db.flush()
+        _mark_results_stale(db, cohort)
         audit(db, "cohort.save", user_id=caller.user_id, study_id=None, cohort=cohort.id)
         return SavedCohortInfo.model_validate(cohort)
 
@@ -62,10 +64,23 @@ def open_saved(db: Db, caller: Caller, name: str) -> SavedCohort:
     """The caller's cohort of a name."""
     require_whole_account(caller)
     cohorts = {cohort.name: cohort for cohort in db.scalars(_own(caller))}
+    if FROZEN_ID.fullmatch(name):
+        raise NotFound(
+            f"{name} is a frozen id, and those never change. Give a saved cohort's name."
+        )
     if name not in cohorts:
         remedy = choices_remedy(name, cohorts) if cohorts else "Save one (`tmsvault cohort save`)."
         raise NotFound(f'You have no cohort "{name}". {remedy}')
     return cohorts[name]
+
+
+def _mark_results_stale(db: Db, cohort: SavedCohort) -> None:
+    """Results follow the name, so those that it gave with another query no longer hold."""
+    made = select(Derivative, FrozenCohort.query).filter_by(cohort=cohort.name, stale=False)
+    made = made.join(FrozenCohort, FrozenCohort.id == Derivative.frozen_id)
+    for result, query in db.execute(made.where(FrozenCohort.user_id == cohort.user_id)).all():
+        if query != cohort.query:
+            result.stale = True
 
 
 def _own(caller: Caller) -> Select[SavedCohort]:

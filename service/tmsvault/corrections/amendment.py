@@ -9,14 +9,15 @@ from tmsvault.corrections.relabelling import relabel
 from tmsvault.corrections.thresholds import follow_thresholds, set_thresholds
 from tmsvault.db.studies import Revision
 from tmsvault.errors import Invalid
-from tmsvault.formats.documents import parse_document
 from tmsvault.formats.errors import FormatError
 from tmsvault.ingest.defaults import merge_protocol
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.manifest import validate_manifest
 from tmsvault.ingest.placement import PARTICIPANT_FACTS
+from tmsvault.ingest.typed_text import read_typed
 from tmsvault.settings import Settings
 from tmsvault_schemas.corrections import Correction
+from tmsvault_schemas.manifest import Manifest
 
 
 def amend(
@@ -59,15 +60,43 @@ def _starting_point(stored: Revision, correction: Correction, settings: Settings
         return deepcopy(present_manifest(stored))
     if isinstance(document, str):
         try:
-            document = parse_document(document, max_nesting=settings.max_nesting)
+            document = read_typed(document.encode(), Manifest, max_nesting=settings.max_nesting)
         except FormatError as error:
             raise Invalid("The manifest cannot be read.", [error.as_problem("manifest")]) from None
     if not isinstance(document, dict):
-        raise Invalid("This is no manifest. Start from `tmsvault history --manifest`.")
-    merged: dict[str, Any] = merge_protocol(
-        deepcopy(document), stored.session.participant.study.protocol
-    )
-    return merged
+        raise Invalid(
+            "This is no manifest. Start from the stored one (`tmsvault history --manifest`)."
+        )
+    merged = merge_protocol(document, stored.session.participant.study.protocol)
+    filled: dict[str, Any] = deepcopy(_as_stored(merged, document, stored.manifest))
+    # A condition that the session comes to use can be defined by the protocol alone.
+    if isinstance(conditions := merged.get("conditions"), dict):
+        filled["conditions"] = deepcopy(conditions) | filled.get("conditions", {})
+    return filled
+
+
+def _as_stored(merged: Any, given: Any, stored: Any) -> Any:
+    """What the protocol fills in is what the session had: the protocol may have changed since."""
+    if isinstance(merged, list) and isinstance(stored, list):
+        pairs = zip(merged, given, strict=True)
+        return [_as_stored(entry, own, _same_entry(entry, stored)) for entry, own in pairs]
+    if not (isinstance(merged, dict) and isinstance(stored, dict)):
+        return merged
+    given = given if isinstance(given, dict) else {"file": given} if given else {}
+    return {
+        key: _as_stored(value, given[key], stored.get(key)) if key in given else stored[key]
+        for key, value in merged.items()
+        if key in given or key in stored
+    }
+
+
+def _same_entry(entry: Any, stored: list[Any]) -> Any:
+    """The stored recording of the same file, or the only stored threshold of the same kind."""
+    if not isinstance(entry, dict):
+        return None
+    keys = [key for key in ("file", "id", "kind", "hemisphere", "muscle") if key in entry]
+    same = [old for old in stored if all(old.get(key, entry[key]) == entry[key] for key in keys)]
+    return same[0] if len(same) == 1 else None
 
 
 def _normalised(document: dict[str, Any], findings: Findings) -> dict[str, Any]:

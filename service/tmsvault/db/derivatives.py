@@ -113,6 +113,12 @@ class Derivative(Base):
     other_studies: Mapped[list["DerivativeStudy"]] = relationship()
 
 
+# True of a result on rows that can change: a saved cohort's, or its study's own measures.
+FOLLOWS_ROWS = Derivative.frozen_id.is_not(None) & Derivative.frozen_id.is_distinct_from(
+    Derivative.cohort
+)
+
+
 class DerivativeStudy(Base):
     """Another study whose data a cohort's result holds."""
 

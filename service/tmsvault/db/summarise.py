@@ -21,10 +21,13 @@ def _note(db: Db, row: object) -> None:
 
 
 @event.listens_for(Db, "before_commit")
+def _before_commit(db: Db) -> None:
+    if not db.in_nested_transaction():  # Else a revision's pulses may be still to come.
+        summarise_pending(db)
+
+
 def summarise_pending(db: Db) -> None:
-    """Bring the summaries up to what the transaction has added."""
-    if db.in_nested_transaction():
-        return  # A revision's pulses may be still to come.
+    """Let queries see what the transaction has added, which must be whole by now."""
     db.flush()
     for row in db.info.pop(_PENDING, []):
         if row not in db:

@@ -6,7 +6,7 @@ from sqlalchemy import delete, select
 
 from tmsvault.accounts.access import Caller, open_study
 from tmsvault.accounts.audit import audit
-from tmsvault.db.derivatives import Version
+from tmsvault.db.derivatives import FOLLOWS_ROWS, Derivative, Version
 from tmsvault.db.engine import Db, lock_study
 from tmsvault.db.provenance import AutomaticAnalysis
 from tmsvault.db.studies import Session
@@ -25,10 +25,11 @@ def load_declarations(vault: Vault, study_id: int) -> None:
     """Import the analyses that a study uses, which takes too long to do under its lock."""
     with vault.read() as db:
         used = select(Version.analysis).filter_by(study_id=study_id)
-        names = db.scalars(
-            used.union(select(AutomaticAnalysis.analysis).filter_by(study_id=study_id))
-        )
-        for name in names.all():
+        automatic = select(AutomaticAnalysis.analysis).filter_by(study_id=study_id)
+        # Another study's result may be on a cohort that reaches into this one.
+        watching = select(Version.analysis).join(Derivative)
+        watching = watching.where(Derivative.session_id.is_(None), FOLLOWS_ROWS, ~Derivative.stale)
+        for name in db.scalars(used.union(automatic, watching)).all():
             with suppress(KeyError):
                 load_analysis(name)
 
@@ -40,9 +41,11 @@ def session_arrived(vault: Vault, db: Db, session: Session) -> list[str]:
     """
     participant = session.participant
     others = [other for other in participant.sessions if other is not session]
-    known = {fact for other in others for fact in other.current.manifest["participant"]}
+    known = {fact for other in others for fact in other.current.manifest["participant"].items()}
     # The new manifest may be the first to give the participant's group or diagnosis.
-    tells_more = bool(session.current.manifest["participant"].keys() - known - {"age"})
+    tells_more = any(
+        name != "age" for name, _ in session.current.manifest["participant"].items() - known
+    )
     after_session_change(db, [session, *others] if tells_more else [session])
     warnings = []
     planners: dict[int, Planner] = {}

@@ -6,6 +6,7 @@ from tmsvault.accounts.access import Caller, open_study
 from tmsvault.accounts.audit import audit
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db, lock_study
+from tmsvault.db.studies import Study
 from tmsvault.derivatives.staleness import after_new_default
 from tmsvault.derivatives.versions import upstream_versions
 from tmsvault.errors import Conflict, NotFound
@@ -22,13 +23,12 @@ def choose_default(db: Db, study_id: int, analysis: str) -> None:
     ranked = versions.order_by(Version.is_pinned.desc(), Version.is_borrowed, Version.number.desc())
     chosen = db.scalar(ranked.where(Version.is_pinned | _HAS_RESULT).limit(1))
     former = db.scalar(versions.filter_by(is_default=True))
-    if former and former is not chosen:
-        former.is_default = False
+    if former is chosen:
+        return
+    for version in filter(None, (former, chosen)):
+        version.is_default = version is chosen
         db.flush()
-        after_new_default(db, former)
-    if chosen:
-        chosen.is_default = True
-    db.flush()
+    after_new_default(db, db.get_one(Study, study_id))
 
 
 def list_versions(

@@ -1,5 +1,7 @@
 """What a version asks for across a study's or a cohort's sessions as they now stand."""
 
+import re
+
 from sqlalchemy import select
 
 from tmsvault.db.derivatives import Version
@@ -29,8 +31,7 @@ def group_task(db: Db, version: Version, selection: Selection | None = None) -> 
         if member:
             members.append(member)
         elif is_awaited or _was_tried(db, version, session):
-            cause = "is not computed yet" if is_awaited else "gave no result"
-            warnings.append(f"Left out: {session_title(session, version.study_id)}, which {cause}.")
+            warnings.append(left_out_warning(session, version.study_id, is_awaited=is_awaited))
     return Task(
         version, None, members, selection=selection, is_complete=is_complete, warnings=warnings
     )
@@ -50,6 +51,20 @@ def session_title(session: Session, home_id: int) -> str:
     participant = session.participant
     title = f"participant {participant.name}, session {session.name}"
     return title if participant.study_id == home_id else f"{title} of {participant.study.name}"
+
+
+def left_out_warning(session: Session, home_id: int, *, is_awaited: bool) -> str:
+    """The warning of a result across sessions that lacks one."""
+    cause = "is not computed yet" if is_awaited else "gave no result"
+    return f"Left out: {session_title(session, home_id)}, which {cause}."
+
+
+def is_left_out_warning(text: str) -> bool:
+    """Whether a warning is of that kind, and not the analysis' own."""
+    return (
+        re.fullmatch(r"Left out: .*, which (is not computed yet|gave no result)\.", text)
+        is not None
+    )
 
 
 def session_steps(db: Db, version: Version) -> list[Version]:

@@ -6,6 +6,8 @@ from sqlalchemy import select, update
 
 from tmsvault.accounts.audit import audit
 from tmsvault.blobs.store import Blob
+from tmsvault.cohorts.following import LiveCohort
+from tmsvault.cohorts.planning import snapshot
 from tmsvault.db.accounts import User
 from tmsvault.db.base import now
 from tmsvault.db.derivatives import Derivative
@@ -20,7 +22,7 @@ from tmsvault.derivatives.group_tasks import group_task
 from tmsvault.derivatives.order import AnalysisOrder
 from tmsvault.derivatives.overrides import overridden_task, store_override
 from tmsvault.derivatives.provenance import record_provenance
-from tmsvault.derivatives.publish import add_derivative, make_latest
+from tmsvault.derivatives.publish import add_derivative, make_latest, note_left_out
 from tmsvault.derivatives.selections import has_moved, selection_of, stale_source_warnings
 from tmsvault.derivatives.session_tasks import session_task
 from tmsvault.derivatives.staleness import after_new_result, retire_stale
@@ -51,12 +53,12 @@ def run(context: JobContext) -> None:
         job = _find_or_compute(context)
     with vault.read() as db:
         derivative = db.get(Derivative, job.derivative_id) if job.derivative_id else None
-        others = [other.study_id for other in derivative.other_studies] if derivative else []
     if derivative is None:  # It has been withdrawn since.
         return
-    if others:
-        _recheck_abroad(context, others)
-    if "override" in job.request and job.session_id:
+    order = AnalysisOrder.model_validate(job.request)
+    if order.frozen_id:
+        _recheck_cohort(context, order.frozen_id, order.cohort)
+    if order.override and job.session_id:
         write_dependent_trees(vault, job.session_id)
     else:
         write_derivative_tree(vault, derivative.version_id, derivative.subject)
@@ -107,7 +109,7 @@ def _retire(context: JobContext, task: Task) -> None:
         return
     with context.vault.write() as db:
         lock_study(db, task.version.study_id)
-        retired = retire_stale(db, task.version.id, task.session.id)
+        retired = retire_stale(db, task.version.id, db.get_one(Session, task.session.id))
     if retired:
         write_dependent_trees(context.vault, task.session.id)
 
@@ -123,6 +125,8 @@ def _publish(db: Db, job: Job, task: Task, computed: _Computed | None) -> None:
         assert computed is not None
         derivative = add_derivative(db, task, computed.output, computed.files, computed.provenance)
         audit(db, "derivative.add", user_id=job.user_id, study_id=job.study_id, id=derivative.id)
+    else:
+        note_left_out(derivative, task)
     job.derivative_id = derivative.id
     # The inputs may have changed meanwhile. The result is then kept, as stale.
     is_fresh = _is_fresh(db, job, task.key)
@@ -147,17 +151,29 @@ def _is_fresh(db: Db, job: Job, key: str) -> bool:
     present = _present_task(db, job)
     if present is None or present.key != key or not present.is_complete:
         return False
-    return not has_moved(db, present, AnalysisOrder.model_validate(job.request).frozen_at)
+    selection = present.selection if present.is_on_measures else None
+    return not (selection and selection.is_live and stale_source_warnings(db, selection))
 
 
-def _recheck_abroad(context: JobContext, study_ids: list[int]) -> None:
-    """A correction in another study, which holds another lock, may have crossed the commit."""
-    with context.vault.write() as db:
-        for study_id in sorted(study_ids):
+def _recheck_cohort(context: JobContext, frozen_id: str, cohort: str | None) -> None:
+    """Mark a result whose cohort changed before its commit. Later changes mark it themselves."""
+    vault = context.vault
+    with vault.write() as db:
+        # A change in another study holds another lock, and may have crossed the commit.
+        for study_id in LiveCohort.behind(db, frozen_id, cohort).study_ids(db):
             lock_study(db, study_id)
+    with snapshot(vault) as db:
         job = db.get_one(Job, context.job_id)
-        if job.derivative and not _is_fresh(db, job, job.derivative.key):
-            job.derivative.stale = True
+        result = job.derivative
+        if result is None or result.stale:
+            return
+        selection = selection_of(db, cohort, frozen_id)
+        assert selection is not None
+        is_moved = selection.is_live and has_moved(db, vault.blobs, selection, result.version)
+        if not is_moved and _is_fresh(db, job, result.key):
+            return
+    with vault.write() as db:
+        db.execute(update(Derivative).filter_by(id=result.id).values(stale=True))
 
 
 def _present_task(db: Db, job: Job) -> Task | None:

@@ -1,7 +1,5 @@
 """The request that an analysis job carries."""
 
-import datetime
-
 from pydantic import BaseModel
 
 from tmsvault_schemas.derivatives import OverrideRequest
@@ -12,7 +10,6 @@ class AnalysisOrder(BaseModel):
 
     cohort: str | None = None
     frozen_id: str | None = None
-    frozen_at: datetime.datetime | None = None
     override: OverrideRequest | None = None
     overridden_id: str | None = None
     """The result that the person was looking at."""

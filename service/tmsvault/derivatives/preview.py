@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tmsvault.accounts.access import Caller
 from tmsvault.accounts.audit import audit
@@ -15,7 +16,10 @@ from tmsvault.errors import NotFound
 from tmsvault.studies.traces import Traces
 from tmsvault.vault import Vault
 from tmsvault_schemas.cleaning import DECISIONS_FILE
-from tmsvault_schemas.spreadsheet import from_cell
+from tmsvault_schemas.spreadsheet import as_cell, from_cell
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PREVIEW_ROWS = 100
 _TIME_COURSES = "timecourses.tsv"
@@ -73,10 +77,10 @@ def result_traces(vault: Vault, caller: Caller, derivative_id: str, plot: str) -
     with vault.read() as db:
         files = open_derivative(db, caller, derivative_id).files
         paths = {file.name: vault.blobs.path(file.digest) for file in files}
-    if plot not in _plots(paths):
-        raise NotFound(f'This result has no curves "{plot}".')
     if _TIME_COURSES in paths:
         return _region_traces(paths[_TIME_COURSES], plot)
+    if plot not in _plots(paths):
+        raise _no_curves(plot)
     with vault.workspace() as folder:
         # MNE goes by a file's ending, which a blob lacks.
         link_or_copy(paths[f"desc-{plot}{_AVERAGE}"], folder / f"shown{_AVERAGE}")
@@ -109,23 +113,31 @@ def _cell(text: str, is_text: bool) -> str | float | None:
 
 def _plots(paths: dict[str, Path]) -> list[str]:
     if _TIME_COURSES in paths:
-        return list(dict.fromkeys(row["region"] for row in _rows(paths[_TIME_COURSES])))
+        return [
+            from_cell(name) for name in _columns(paths[_TIME_COURSES], "region").region.unique()
+        ]
     averages = [name for name in paths if name.endswith(_AVERAGE)]
     return [name.removeprefix("desc-").removesuffix(_AVERAGE) for name in averages]
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+def _columns(path: Path, *names: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.read_csv(path, sep="\t", usecols=list(names), dtype=str, keep_default_na=False)
+
+
+def _no_curves(plot: str) -> NotFound:
+    return NotFound(f'This result has no curves "{plot}".')
 
 
 def _region_traces(path: Path, region: str) -> Traces:
-    import pandas as pd
-
-    table = pd.DataFrame([row for row in _rows(path) if row["region"] == region])
+    table = _columns(path, "region", "condition", "time_ms", "amplitude_uv")
+    table = table[table.region == as_cell(region)]
+    if table.empty:
+        raise _no_curves(region)
     table = table.assign(
         time_ms=table.time_ms.astype(float),
-        amplitude_uv=pd.to_numeric(table.amplitude_uv, errors="coerce"),
+        amplitude_uv=table.amplitude_uv.replace("n/a", "nan").astype(float),
     )
     wide = table.pivot(index="time_ms", columns="condition", values="amplitude_uv")
     wide = wide.loc[_SHOWN_MS[0] : _SHOWN_MS[1]]

@@ -15,6 +15,7 @@ from tmsvault.db.derivatives import (
     MeasureRow,
 )
 from tmsvault.db.engine import Db
+from tmsvault.derivatives.group_tasks import is_left_out_warning
 from tmsvault.derivatives.session_tasks import signals_of
 from tmsvault.derivatives.tasks import Task
 from tmsvault.derivatives.versions import declaration_of
@@ -88,3 +89,10 @@ def make_latest(db: Db, derivative: Derivative) -> None:
     db.execute(others.where(Derivative.id != derivative.id).values(is_latest=False, stale=True))
     derivative.is_latest, derivative.stale = True, False
     db.flush()
+
+
+def note_left_out(derivative: Derivative, task: Task) -> None:
+    """A result across sessions that is used again names the sessions that it lacks now."""
+    if task.session is None and not task.is_on_measures:
+        own = [text for text in derivative.warnings if not is_left_out_warning(text)]
+        derivative.warnings = [*own, *task.warnings]

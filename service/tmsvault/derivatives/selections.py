@@ -1,6 +1,5 @@
 """A cohort as an analysis' input. Its rows are frozen first, so the input can be had again."""
 
-import datetime
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,17 +7,18 @@ from sqlalchemy import select
 
 from tmsvault.accounts.access import Caller
 from tmsvault.blobs.store import BlobStore
+from tmsvault.cohorts.filters import quoted
+from tmsvault.cohorts.following import LiveCohort, freeze_anew, gives_measures
 from tmsvault.cohorts.freezing import MEASURES_FILE
-from tmsvault.cohorts.frozen import cohort_measures, freeze_query, open_frozen, resolve_cohort
-from tmsvault.db.base import now
-from tmsvault.db.cohorts import FrozenCohort, FrozenCohortSource
+from tmsvault.cohorts.frozen import cohort_measures, freeze_query, resolve_cohort
+from tmsvault.cohorts.members import session_ids_of
+from tmsvault.db.cohorts import FrozenCohort, FrozenCohortSession, FrozenCohortSource
 from tmsvault.db.derivatives import Derivative, MeasureRow, Version
 from tmsvault.db.engine import Db
-from tmsvault.db.studies import Participant, Revision, Session
 from tmsvault.derivatives.order import AnalysisOrder
-from tmsvault.derivatives.tasks import Selection, Task
+from tmsvault.derivatives.tasks import Selection
 from tmsvault.derivatives.versions import declaration_of
-from tmsvault.errors import Conflict
+from tmsvault.errors import Conflict, VaultError
 from tmsvault.vault import Vault
 from tmsvault_analysis.declaration import Analysis, given
 from tmsvault_schemas.queries import CohortQuery
@@ -35,32 +35,24 @@ def freeze_input(
     cohort: str | None,
 ) -> AnalysisOrder:
     """The order for a step across sessions. Call it outside any transaction."""
-    (analysis, parameters), frozen_at = declared, now()
+    analysis, parameters = declared
     if cohort is not None:
-        frozen = resolve_cohort(vault, caller, cohort)
-    elif analysis.on_measures:
-        names = [
-            '"{}"'.format(n.replace('"', '""')) for n in given(analysis.measures_read, parameters)
-        ]
-        where = ["participant!=n/a"] + [f"name={'|'.join(names)}"] * bool(names)
-        frozen = freeze_query(vault, caller, CohortQuery(studies=[study], where=where), name=study)
-    else:
+        return AnalysisOrder(cohort=cohort, frozen_id=resolve_cohort(vault, caller, cohort).id)
+    if not analysis.on_measures:
         return AnalysisOrder()
-    return AnalysisOrder(cohort=cohort, frozen_id=frozen.id, frozen_at=frozen_at)
+    where = ["participant!=n/a"]
+    if names := given(analysis.measures_read, parameters):
+        where.append("name=" + "|".join(map(quoted, names)))
+    own = CohortQuery(studies=[study], where=where)
+    return AnalysisOrder(frozen_id=freeze_query(vault, caller, own, name=study).id)
 
 
 def freeze_again(vault: Vault, caller: Caller, result: Derivative) -> AnalysisOrder:
     """The order that brings a result across sessions up to date, whoever saved its cohort."""
-    if result.frozen_id is None or result.cohort == result.frozen_id:
-        return AnalysisOrder(cohort=result.cohort, frozen_id=result.frozen_id)
-    frozen_at = now()
-    with vault.read() as db:
-        former = open_frozen(db, caller, result.frozen_id)
-    query = CohortQuery.model_validate(former.query)
-    frozen = freeze_query(
-        vault, caller, query, name=former.name or "", description=former.description
-    )
-    return AnalysisOrder(cohort=result.cohort, frozen_id=frozen.id, frozen_at=frozen_at)
+    frozen_id = result.frozen_id
+    if frozen_id is not None and frozen_id != result.cohort:
+        frozen_id = freeze_anew(vault, caller, frozen_id, result.cohort).id
+    return AnalysisOrder(cohort=result.cohort, frozen_id=frozen_id)
 
 
 def selection_of(db: Db, cohort: str | None, frozen_id: str | None) -> Selection | None:
@@ -70,15 +62,19 @@ def selection_of(db: Db, cohort: str | None, frozen_id: str | None) -> Selection
     frozen = db.get_one(FrozenCohort, frozen_id)
     if frozen.digest is None:
         raise Conflict(f"The cohort {frozen_id} has been withdrawn. Run the analysis again.")
+    members = select(FrozenCohortSession.session_id, FrozenCohortSession.revision_id)
+    members = members.filter_by(cohort_id=frozen_id).order_by(FrozenCohortSession.session_id)
+    sources = select(FrozenCohortSource.derivative_id).filter_by(cohort_id=frozen_id)
     return Selection(
         cohort=cohort,
         frozen_id=frozen_id,
+        user_id=frozen.user_id,
         query=frozen.query,
         digest=frozen.digest,
         measures_digest=next(file.digest for file in frozen.files if file.name == MEASURES_FILE),
         study_ids=frozenset(study.id for study in frozen.studies),
-        revisions={member.session_id: member.revision_id for member in frozen.members},
-        source_ids=frozenset(source.derivative_id for source in frozen.sources),
+        revisions=dict(db.execute(members).all()),
+        source_ids=frozenset(db.scalars(sources)),
     )
 
 
@@ -113,29 +109,16 @@ def stale_source_warnings(db: Db, selection: Selection) -> list[str]:
     return [f"{count} of the results that gave these measures are stale. {advice}"] if count else []
 
 
-def has_moved(db: Db, task: Task, frozen_at: datetime.datetime | None) -> bool:
-    """Whether asking a saved cohort again, or the study's measures, might give other rows."""
-    selection = task.selection
-    if selection is None or frozen_at is None or selection.cohort == selection.frozen_id:
-        return False
-    revised = select(Revision.session_id).join(Session).join(Participant)
-    revised = revised.where(Participant.study_id.in_(selection.study_ids))
-    changed = set(db.scalars(revised.where(Revision.created_at > frozen_at)))
-    if changed if selection.cohort else changed & selection.revisions.keys():
+def has_moved(db: Db, blobs: BlobStore, selection: Selection, version: Version) -> bool:
+    """Whether the rows that were asked for are no longer those that were frozen for a version."""
+    live = LiveCohort.behind(db, selection.frozen_id, selection.cohort)
+    if live.asked.model_dump() != selection.query:
         return True
-    if not task.is_on_measures:
-        return False
-    newer = (
-        select(MeasureRow.id)
-        .join(Derivative)
-        .join(Version)
-        .where(
-            Version.study_id.in_(selection.study_ids),
-            Version.is_default,
-            Derivative.session_id.is_not(None),
-            Derivative.created_at > frozen_at,
-        )
-    )
-    if names := measure_names(task.version):
-        newer = newer.where(MeasureRow.name.in_(names))
-    return bool(db.scalar(newer.limit(1)) or stale_source_warnings(db, selection))
+    try:
+        query = live.query(db)
+    except VaultError:  # A score that it names is gone.
+        return True
+    if declaration_of(version)[0].on_measures:
+        frozen_file = blobs.path(selection.measures_digest)
+        return not gives_measures(db, query, frozen_file, measure_names(version))
+    return session_ids_of(db, query) != selection.revisions.keys()

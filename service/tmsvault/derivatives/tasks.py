@@ -32,6 +32,8 @@ class Selection:
     cohort: str | None
     """The name or id that was asked for. None stands for the study's own measures."""
     frozen_id: str
+    user_id: int
+    """Whose cohort it is."""
     query: object
     digest: str
     measures_digest: str
@@ -39,6 +41,11 @@ class Selection:
     revisions: dict[int, int]
     """From each session's id to that of its revision at the time."""
     source_ids: frozenset[str]
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the rows that were asked for can change: they are not those of a frozen id."""
+        return self.cohort != self.frozen_id
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ class Task:
         if self.selection is None or (cohort := self.selection.cohort) is None:
             return STUDY_SUBJECT
         # Two users' cohorts can have one name.
-        identity = digest_json([cohort, self.selection.query])
+        identity = digest_json([cohort, self.selection.user_id])
         return f"cohort-{bids_label(cohort)[:24]}-{identity[:8]}"
 
     @cached_property
@@ -75,7 +82,8 @@ class Task:
         ]
         if self.is_on_measures and self.selection:
             inputs = [self.selection.measures_digest]
-        return digest_json([self.version.digest, None if self.session else self.subject, inputs])
+        scope = None if self.session else [self.subject, self.selection and self.selection.query]
+        return digest_json([self.version.digest, scope, inputs])
 
     @cached_property
     def key(self) -> str:

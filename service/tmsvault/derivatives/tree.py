@@ -39,6 +39,8 @@ def write_derivative_tree(vault: Vault, version_id: int, subject: str) -> None:
         if derivative := db.scalar(revisions.where(_IS_SHOWN)):
             listing = version_listing(db, version) | derivative_listing(db, derivative)
             write_listing(root, listing, vault.blobs, owns=derivative_folder(derivative))
+        elif not db.scalar(select(exists().where(Derivative.version_id == version_id, _IS_SHOWN))):
+            remove(root)
         elif former := db.scalar(revisions.limit(1)):
             for path in (derivative_folder(former), *record_paths(former)):
                 remove(root / path)

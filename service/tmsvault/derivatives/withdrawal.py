@@ -12,7 +12,7 @@ from tmsvault.db.jobs import Job
 from tmsvault.db.provenance import WithdrawnDerivative
 from tmsvault.db.studies import Revision, Session
 from tmsvault.derivatives.defaults import choose_default
-from tmsvault.derivatives.group_tasks import session_title
+from tmsvault.derivatives.group_tasks import left_out_warning
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,11 @@ def _forget_mentions(db: Db, session: Session) -> set[int]:
     """A group's result names the sessions that it left out, and a failed group job may too."""
     study_ids = set()
     for result in db.scalars(select(Derivative).where(Derivative.session_id.is_(None))):
-        mention = f"Left out: {session_title(session, result.version.study_id)}, which"
-        if any(warning.startswith(mention) for warning in result.warnings):
-            result.warnings = [text for text in result.warnings if not text.startswith(mention)]
-            study_ids.add(result.version.study_id)
+        home_id = result.version.study_id
+        mentions = {left_out_warning(session, home_id, is_awaited=flag) for flag in (False, True)}
+        if mentions.intersection(result.warnings):
+            result.warnings = [text for text in result.warnings if text not in mentions]
+            study_ids.add(home_id)
     home = select(Version.id).filter_by(study_id=session.participant.study_id)
     failed = delete(Job).where(Job.session_id.is_(None), Job.status.in_(("failed", "skipped")))
     db.execute(failed.where(Job.version_id.in_(home)))

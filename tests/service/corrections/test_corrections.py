@@ -11,7 +11,9 @@ from tmsvault.corrections.history import list_revisions
 from tmsvault.derivatives.retry import retry_job
 from tmsvault.errors import Forbidden, VaultError
 from tmsvault.jobs.jobs import cancel_job
+from tmsvault.studies.protocols import set_protocol
 from tmsvault_schemas.corrections import Correction
+from tmsvault_schemas.protocol import Protocol
 
 MIXED = {"condition": {"by": "marker", "map": {"S1": "low", "S2": "high"}}}
 LOW_AND_HIGH = {
@@ -125,6 +127,26 @@ def test_the_history_says_who_changed_what_and_why(lab, folder):
     assert "recordings[0].emg.FDI.muscle" in [change.path for change in third.changes]
     assert lab.correct("01", manifest=third.manifest).outcome == "unchanged"
     assert len(history(lab)) == 3
+
+
+def test_a_whole_manifest_gets_from_the_protocol_only_what_the_session_had(lab):
+    def use(protocol):
+        set_protocol(lab.vault, lab.caller, study="s", protocol=Protocol.model_validate(protocol))
+
+    use({"stimulator": {"model": "X100"}})
+    folder = lab.add("01")
+    use(
+        {"stimulator": {"model": "R30", "coil": "B70"}, "recordings": [{"pulses": {"delay_ms": 5}}]}
+    )
+    as_uploaded = (folder / "session.yaml").read_text().replace("participant:", "Participant:")
+    for manifest in (as_uploaded, history(lab)[-1].manifest):
+        assert lab.correct("01", manifest=manifest).outcome == "unchanged"
+
+
+def test_an_rmt_of_another_coil_gives_no_percent_of_rmt(lab):
+    conditions = LOW_AND_HIGH | {"high": {"coil": "double cone", "intensity": {"percent_mso": 70}}}
+    lab.add("01", recording=MIXED, conditions=conditions, stimulator={"coil": "B70"})
+    assert pulses(lab, "percent_mso", "percent_rmt") == [(50, 100), (70, None)] * 2
 
 
 def test_the_labs_file_names_are_for_owners(lab, folder):

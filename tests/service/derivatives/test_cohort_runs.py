@@ -13,6 +13,7 @@ from tmsvault.derivatives.runs import describe_run
 from tmsvault.derivatives.tree import derivative_trees, rebuild_derivative_trees
 from tmsvault.derivatives.withdrawal import withdraw_derivatives
 from tmsvault.errors import Forbidden, Invalid, NotFound
+from tmsvault.ingest.clinical.tables import add_table
 from tmsvault.jobs.jobs import describe_job
 from tmsvault.provenance.lineage import trace_session
 from tmsvault_schemas.queries import CohortRequest
@@ -29,9 +30,9 @@ def other(lab):
     return other
 
 
-def save(lab):
-    query = {"table": "sessions", "where": ["group=patient"]}
-    save_cohort(lab.vault, lab.caller, CohortRequest(name="ill", query=query))
+def save(lab, where="group=patient", table="sessions"):
+    query = {"table": table, "where": [where]}
+    save_cohort(lab.vault, lab.caller, CohortRequest(name="ill", query=query, replace=True))
 
 
 def test_a_cohort_brings_its_sessions_from_each_study_as_distinct_people(lab, other):
@@ -79,12 +80,65 @@ def test_a_session_that_joins_a_cohort_by_getting_a_measure_makes_its_result_sta
     lab.add("01")
     lab.add("02")
     lab.run("peaks", participants=["01"])
-    measured = CohortRequest(name="measured", query={"where": ["name=peak"]})
-    save_cohort(lab.vault, lab.caller, measured)
-    lab.run("doses", cohort="measured")
+    save(lab, "value>100", "measures")
+    lab.run("doses", cohort="ill")
     assert lab.stale() == []
     lab.run("peaks")
     assert lab.update() == ["doses 02", "doses all"]
+
+    # And one that leaves it, since queries now show another version.
+    lab.run("peaks", parameters={"gain": 2}, participants=["01"])
+    assert lab.stale() == ["doses all"]
+    lab.update()
+    assert lab.values(lab.latest("doses"))["people"] == 1
+
+
+def test_a_new_study_that_joins_a_saved_cohort_makes_its_results_stale(lab):
+    lab.add("01", facts={"group": "patient"})
+    save(lab)
+    lab.run("doses", cohort="ill")
+    lab.run("pooled", cohort="ill")
+    new = replace(lab, study="t").created()
+    new.add("01", facts={"group": "control"})
+    new.run("doses")
+    assert lab.stale() == []
+
+    new.correct("01", changes={"participant.group": "patient"})
+
+    assert lab.stale() == lab.update() == ["doses all", "pooled all"]
+    assert lab.values(lab.latest("pooled"))["total"] == 120
+    assert lab.stale() == []
+
+
+def test_a_cohort_stays_its_makers_whoever_brings_it_up_to_date(lab, other):
+    ann = replace(lab, caller=member(lab.vault, "ann", s="analyst"))
+    save(ann)
+    ann.run("doses", cohort="ill")
+    other.mistype("01", 45)
+    assert lab.stale() == []
+    lab.mistype("01", 60)
+    lab.update()
+    assert ann.values(ann.latest("doses")) == {"dose_sum": 72, "people": 1}
+
+
+def test_a_result_follows_a_cohort_that_is_replaced_and_is_not_shown_twice(lab, other):
+    lab.run("doses", cohort="ill")
+    save(lab)
+    assert lab.stale() == []
+    save(lab, "group=control")
+    assert lab.stale() == ["doses all"]
+    lab.update()
+    assert [row["value"] for row in lab.query("measures", "name=people", "cohort=ill")] == [1]
+
+
+def test_a_table_that_arrives_while_a_job_waits_leaves_its_result_stale(lab):
+    lab.add("01")
+    lab.run("doses")
+    run = lab.start("pooled")
+    table = b"participant,session,HDRS\n01,01,20\n"
+    add_table(lab.vault, lab.caller, study="s", kind="scores", content=table)
+    assert lab.ended(run.id).derivatives[0].stale
+    assert (lab.update(), lab.stale()) == (["pooled all"], [])
 
 
 def test_who_may_read_one_study_sees_nothing_of_a_result_that_holds_another(lab, other):

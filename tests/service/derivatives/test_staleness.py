@@ -119,8 +119,9 @@ def test_a_dry_run_names_what_would_go_stale_and_changes_nothing(analysed):
 
 def test_a_failed_session_is_named_and_does_not_keep_its_group_stale(lab):
     lab.add("01")
-    lab.add("02", pulses=2)
     lab.run("doses")
+    lab.add("02", pulses=2)
+    assert lab.run("doses").derivatives[-1].cached
     assert lab.latest("doses").warnings == [
         "Left out: participant 02, session 01, which gave no result."
     ]
@@ -161,6 +162,10 @@ def test_a_session_that_an_analysis_no_longer_fits_leaves_its_results(analysed):
     assert [row["participant"] for row in analysed.query("measures", "name=dose")] == ["01"]
     assert analysed.stale() == []
     assert not list((analysed.vault.studies / "s/derivatives/doses-v1").rglob("sub-02_*"))
+    assert analysed.query("sessions", "lacks=doses") == []
+
+    analysed.correct("02", changes={"conditions.M1.intensity": {"percent_mso": 70}})
+    assert [row["participant"] for row in analysed.query("sessions", "lacks=doses")] == ["02"]
 
 
 def test_an_optional_prerequisite_is_used_where_it_gives_a_result(lab):

@@ -1,5 +1,6 @@
 """The default version, automatic analyses, and retries."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -11,7 +12,7 @@ from tmsvault.derivatives.defaults import list_versions, pin_version
 from tmsvault.derivatives.retry import retry_job
 from tmsvault.errors import Conflict, Forbidden, Invalid, NotFound
 from tmsvault.jobs.jobs import cancel_job
-from tmsvault_analysis.declaration import load_analysis
+from tmsvault_analysis.declaration import analysis_names, load_analysis
 from tmsvault_schemas.derivatives import AutomaticRequest
 
 
@@ -43,7 +44,8 @@ def test_queries_show_the_pinned_version_or_else_the_newest_with_a_result(lab):
 
     pin(lab, 1)
     assert lab.stale() == lab.update() == ["pooled all"]
-    lab.run("peaks", parameters={"gain": 3})
+    run = lab.run("peaks", parameters={"gain": 3})
+    assert (run.version, run.default_version, run.progress) == (4, 1, 1)
     assert (queried(lab), lab.stale()) == ({1}, [])
     assert lab.values(lab.latest("pooled"))["total"] == pytest.approx(250, abs=0.1)
     with pytest.raises(Conflict, match="has no result"):
@@ -116,3 +118,11 @@ def test_a_job_that_failed_after_its_commit_is_finished_by_a_retry(lab, monkeypa
     lab.finish(retry_job(lab.vault, lab.caller, job.id).job)
     assert len(lab.results()) == 1
     assert list((lab.vault.studies / "s/derivatives/peaks-v1").rglob("*_peaks.tsv"))
+
+
+@pytest.mark.parametrize("name", analysis_names())
+def test_stored_parameters_lead_back_to_their_own_version(name):
+    """A default of 50 that came back as 50.0 would make a second version of the same."""
+    model = load_analysis(name).parameters
+    stored = model().model_dump(mode="json")
+    assert json.dumps(model.model_validate(stored).model_dump(mode="json")) == json.dumps(stored)

@@ -101,10 +101,10 @@ def history(
 
 def _text_of(path: Path) -> str:
     from tmsvault.formats.errors import FormatError
-    from tmsvault.formats.text import decode
+    from tmsvault.formats.text import decode_saved
 
     try:
-        return decode(path.read_bytes())
+        return decode_saved(path.read_bytes(), [])
     except FormatError as error:
         raise Invalid("The manifest cannot be read.", [error.as_problem(path.name)]) from None
 
