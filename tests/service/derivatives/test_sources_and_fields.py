@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from tests.support.commands import command
 from tests.support.sessions import SMALL_EEG, edit_manifest, simulated_session
 from tests.support.simnibs import write_msh
 from tmsvault_analysis.simulation.design import Stimulus
@@ -37,8 +38,8 @@ def test_one_command_exports_poses_and_a_result_comes_back(server, client, study
     write_msh(folder / "simulation.msh", [40, 120])
     edit_manifest(folder, lambda manifest: manifest.update(simnibs={"M1": "simulation.msh"}))
     client.upload(folder, study=study)
-    done = server.cli("simnibs", tmp_path / "out", "--study", study, "--json")
-    assert len(json.loads(done.stdout)["files"]) == 2
+    printed = command("simnibs", tmp_path / "out", "--study", study, "--json", server=server)
+    assert len(json.loads(printed)["files"]) == 2
     (targets,) = (tmp_path / "out").glob("sub-01_ses-*/*_space-MNI_desc-targets_coilpos.csv")
     assert targets.read_text().startswith("CoilPos,") and targets.read_text().endswith(",leftM1\n")
     measures = client.query("measures", study=study).set_index("name")
