@@ -58,7 +58,7 @@ class ChannelFacts(Record):
 
 
 class SampleLayout(Record):
-    """How a stored file's bytes become values: ``integer or float * scale + offset``."""
+    """How a stored file's bytes become values: each integer or float times its channel's scale."""
 
     encoding: Literal["int16", "int32", "float32", "bdf"]
     vectorized: bool = False
@@ -66,7 +66,6 @@ class SampleLayout(Record):
     record_samples: int | None = None
     """Samples per channel in one BDF data record."""
     scales: list[float]
-    offsets: list[float] | None = None
 
 
 class RecordingFacts(Record):

@@ -3,6 +3,7 @@
 Each holds the steps of ``STEPS``, and the name ``PERSON`` wherever the format has room for one.
 """
 
+import re
 import struct
 
 import numpy as np
@@ -76,7 +77,7 @@ def write_curry(path, places=(1, 2, 3), trials=1):
     return path
 
 
-def write_cfs(path):
+def write_cfs(path, starts_s=(-0.02,) * 3):
     """Two frames from -20 ms, 1 µV a step, in states 4 and 5, at 10 and 17 s."""
     channels = b"".join(
         struct.pack("<22p10p10pBBHH", name.encode(), b"mV", b"s", 2, 0, 6, 0) for name in NAMES
@@ -91,7 +92,8 @@ def write_cfs(path):
         body += STEPS[:, 100 * frame : 100 * frame + 100].T.astype("<i2").tobytes()
         table.append(first + len(body))
         body += struct.pack("<IIIH16x", table[-2], data_at, 600, 0)
-        body += b"".join(struct.pack("<IIffff", 2 * k, 100, 1e-3, 0, 1e-3, -0.02) for k in range(3))
+        for index, start_s in enumerate(starts_s):
+            body += struct.pack("<IIffff", 2 * index, 100, 1e-3, 0, 1e-3, start_s)
         body += struct.pack("<id", 4 + frame, 10 + 7 * frame)
     end = first + len(body)
     header = struct.pack("<8s14xI16x5H", b'CEDFILE"', end + 8, 3, 0, 2, first, 114)
@@ -189,3 +191,9 @@ def eeglab_dataset(n_epochs=1, data=None):
 def write_mat(path, variables):
     scipy.io.savemat(path, variables, appendmat=False)
     return path
+
+
+def as_ant_notes(events, text):
+    """A real .evt file's two impedance events, turned into notes that somebody typed."""
+    measured = re.compile(rb"\x01\0\0\0\tImpedance.*?\x04kOhm\0\0\tImpedance", re.DOTALL)
+    return measured.sub(lambda _: bytes(6) + bytes([len(text)]) + text, events)

@@ -9,7 +9,7 @@ from tmsvault.formats.errors import FormatError
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 # Aliases can make a few lines stand for billions of values.
-_MAX_VALUES = 500_000
+_MAX_VALUES = 200_000
 
 
 def parse_document(text: str, *, max_nesting: int) -> Any:

@@ -25,18 +25,10 @@ Kind = Literal[
     "signal", "poses", "targets", "electrodes", "epochs", "anatomy", "table", "companion", "other"
 ]
 
-_COMPANION_ENDINGS = {
-    ".vmrk",
-    ".fdt",
-    ".evt",
-    ".trg",
-    ".rs3",
-    ".cef",
-    ".ceo",
-    ".dap",
-    ".dpa",
-    ".dpo",
-}
+_COMPANION_ENDINGS = (
+    *(".vmrk", ".fdt", ".evt", ".trg"),
+    *(".rs3", ".cef", ".ceo", ".dap", ".dpa", ".dpo"),  # Curry's
+)
 _PLANNED = re.compile(r'<InstrumentMarkerList|<EntryTargetList|"TargetMarkers"')
 _MAX_BYTES = 200 * 10**6
 _MAX_TABLE_BYTES = 5 * 10**6

@@ -25,9 +25,15 @@ def read_samples(path: Path, layout: SampleLayout, n_samples: int, start: int, s
     else:
         stored = _plain_samples(path, layout, n_samples, start, stop)
     values: Floats = stored * np.array(layout.scales)[:, None]
-    if layout.offsets:
-        values += np.array(layout.offsets)[:, None]
     return values
+
+
+def from_24_bits(triples: NDArray[np.uint8]) -> NDArray[np.int32]:
+    """BDF's integers, of three bytes each."""
+    # Put in the high three bytes of an int32, so that the shift keeps the sign.
+    words = np.zeros((triples.size // 3, 4), np.uint8)
+    words[:, 1:] = triples.reshape(-1, 3)
+    return np.asarray(words.view("<i4")[:, 0] >> 8, np.int32)
 
 
 def _plain_samples(
@@ -49,9 +55,6 @@ def _bdf_samples(path: Path, layout: SampleLayout, start: int, stop: int) -> NDA
     record_bytes = 3 * n_channels * per_record
     offset = 256 * (n_channels + 1) + first * record_bytes
     triples = np.fromfile(path, np.uint8, (last - first) * record_bytes, offset=offset)
-    # Put in the high three bytes of an int32, so that the shift keeps the sign.
-    words = np.zeros((triples.size // 3, 4), np.uint8)
-    words[:, 1:] = triples.reshape(-1, 3)
-    records = (words.view("<i4") >> 8).reshape(last - first, n_channels, per_record)
+    records = from_24_bits(triples).reshape(last - first, n_channels, per_record)
     joined: NDArray[np.generic] = records.transpose(1, 0, 2).reshape(n_channels, -1)
     return joined[:, start - first * per_record : stop - first * per_record]

@@ -231,3 +231,24 @@ def test_an_egi_folder_is_named_by_itself_or_by_its_samples(tmp_path):
         signal = read_signal(path)
         np.testing.assert_allclose(microvolts(signal), values, atol=1e-3)
         assert set(signal.files) == set((tmp_path / "a.mff").iterdir())
+
+
+def test_a_cfs_channel_that_begins_earlier_keeps_its_latency(tmp_path):
+    path = vendor.write_cfs(tmp_path / "a.cfs", starts_s=(-0.02, -0.035, -0.02))
+
+    signal = read_signal(path)
+
+    assert [sweep.pulse_sample - sweep.start for sweep in signal.sweeps] == [20, 20]
+    at_pulse = microvolts(signal)[:, signal.sweeps[1].pulse_sample]
+    np.testing.assert_allclose(at_pulse, STEPS[[0, 1, 2], [120, 135, 120]], atol=1e-3)
+
+
+@pytest.mark.parametrize("order", ["CHAN", "1"])
+def test_curry_samples_that_are_stored_channel_by_channel(tmp_path, order):
+    path = vendor.write_curry(tmp_path / "a.cdt")
+    path.write_bytes(STEPS.astype("<f4").tobytes())
+    parameters = path.with_suffix(".cdt.dpa")
+    line = f"DataSampOrder = {order}\nDataFormat"
+    parameters.write_bytes(parameters.read_bytes().replace(b"DataFormat", line.encode()))
+
+    np.testing.assert_allclose(microvolts(read_signal(path)), STEPS)

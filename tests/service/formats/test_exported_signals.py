@@ -98,6 +98,9 @@ def csv(path, rows, header=""):
         lambda path: csv(path, np.c_[np.arange(200) - 5, STEPS.T], "time;a;b;c\n"),
         lambda path: csv(path, [["trial", *row] for row in STEPS]),
         lambda path: csv(path, np.vstack([np.arange(200), STEPS])),
+        lambda path: csv(path, np.c_[np.arange(200) - 5, STEPS.T], "time;1;2;3\n"),
+        lambda path: csv(path, np.c_[np.arange(200), STEPS.T], ";0;1;2\n"),
+        lambda path: write_mat(path, {"meps": np.c_[np.arange(200) / 1000, STEPS.T]}),
         lambda path: write_mat(path, {"meps": STEPS, "rate": 1000}),
         lambda path: write_mat(path, {"session": {"meps": STEPS.T}}),
     ],
@@ -209,3 +212,11 @@ def test_a_small_hdf5_file_that_unpacks_to_too_much_is_not_loaded(tmp_path):
     path = write_hdf5(tmp_path / "a.mat", lambda f: f.create_dataset("m", (10**5, 10**5), "f8"))
     with pytest.raises(FormatError, match="80 GB"):
         read_signal(path, ReadOptions(**TIME_BASE))
+
+
+def test_a_ced_export_of_the_converters_integers_is_not_taken_for_volts(tmp_path):
+    export = vendor.spike2_export()
+    export["Ch0"] |= {"values": STEPS[0].astype("i2"), "scale": 1.5e-4}
+
+    with pytest.raises(FormatError, match="double or single"):
+        read_signal(write_mat(tmp_path / "a.mat", export))

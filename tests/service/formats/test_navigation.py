@@ -75,6 +75,8 @@ def test_a_table_with_axes_and_centimetres(tmp_path):
         ("x,y,z,space\n-40,10,70,MNI\n", {"space": "RAS"}, "different spaces"),
         ("x,y,z\n-40,,70\n", {"space": "RAS"}, "Line 2 has only part"),
         ("x,y,z,time\n-40,10,70,3\n", {"space": "RAS"}, "time_s or time_ms"),
+        ("x,y,z,mso\n-40,10,70,0.55\n", {"space": "RAS"}, "Write 55 for 55%"),
+        ("pulse,x,y,z\n2,-40,10,70\n1,-41,10,70\n", {"space": "RAS"}, "Sort them"),
     ],
 )
 def test_what_a_table_leaves_open_is_refused(tmp_path, text, given, cause):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import pyxdf
 
+from tests.support.vendor_files import as_ant_notes
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.readers import read_signal
@@ -169,3 +170,14 @@ def test_a_cut_ant_event_file_is_refused(eeg, tmp_path, kept_bytes):
     (tmp_path / "a.evt").write_bytes((eeg / "ant/test_CA_208.evt").read_bytes()[:kept_bytes])
     with pytest.raises(FormatError, match="fewer events"):
         read_signal(tmp_path / "a.cnt")
+
+
+@pytest.mark.parametrize(("text", "n_markers"), [(b"blink", 2), (b"gel\xf6st", 0)])
+def test_an_ant_note_in_a_code_page_does_not_cost_the_recording(eeg, tmp_path, text, n_markers):
+    shutil.copyfile(eeg / "ant/test_CA_208.cnt", tmp_path / "a.cnt")
+    (tmp_path / "a.evt").write_bytes(as_ant_notes((eeg / "ant/test_CA_208.evt").read_bytes(), text))
+
+    signal = read_signal(tmp_path / "a.cnt")
+
+    assert [marker.name for marker in signal.markers] == ["0"] * n_markers
+    assert len(signal.notes) == (n_markers == 0)

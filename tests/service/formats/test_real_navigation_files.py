@@ -1,4 +1,4 @@
-"""Other people's navigation files. Localite's counts and positions are in test_localite.py."""
+"""Other people's navigation files."""
 
 import numpy as np
 import pytest
@@ -15,6 +15,25 @@ def points_inwards(matrix):
     return matrix[:3, 2] @ matrix[:3, 3] < -40 and np.linalg.det(matrix) == pytest.approx(
         1, abs=0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "space", "counts", "first_mm"),
+    [
+        ("Coil1_20210409170557579", "RAS", (1052, 1052), (-13.679, -26.797, 104.106)),
+        ("Coil0_20210409170557579", "RAS", (1052, 0), None),
+        ("Coil0_20240905174623052", "MNI", (361, 359), (-36.261, -40.700, 87.282)),
+        ("Coil0_20240902120533378", "MNI", (21, 21), (-54.291, 5.629, 84.813)),
+    ],
+)
+def test_localite_counts_and_positions(real_data, name, space, counts, first_mm):
+    poses = read_poses(real_data / f"neuronav/localite/TriggerMarkers_{name}.xml", max_bytes=10**7)
+    assert (poses.space, (len(poses.poses), poses.tracked)) == (space, counts)
+    if first_mm:
+        matrix = poses.poses[0].matrix
+        assert matrix[:3, 3] == pytest.approx(first_mm, abs=1e-3)
+        assert np.linalg.det(matrix) == pytest.approx(1, abs=0.01)
+        assert matrix[:3, 2] @ matrix[:3, 3] < -50, "the coil's z axis points into the head"
 
 
 def test_localite_output_and_untracked_pulses(read):
@@ -52,8 +71,8 @@ def test_brainsight_samples_and_targets(read):
 def test_brainsights_own_errors_follow_from_our_matrices(read):
     found = read("brainsight/coordinates_native.txt")
     (pose,), (target,) = found.poses, found.targets
-    vendors = (pose.target_distance_mm, pose.target_error_mm, pose.angular_error_deg)
-    assert (*vendors, pose.twist_error_deg) == (5.568, 1.348, 4.702, 3.474)
+    vendors = (pose.coil_to_target_mm, pose.target_distance_mm, pose.target_angle_deg)
+    assert (*vendors, pose.target_twist_deg) == (5.568, 1.348, 4.702, 3.474)
     assert (pose.target, pose.maybe_no_pulse) == (target.name, True)
     offset, normal = target.position_mm - pose.position_mm, pose.matrix[:3, 2]
     tilt_deg = np.degrees(np.arcsin(np.linalg.norm(np.cross(normal, target.matrix[:3, 2]))))

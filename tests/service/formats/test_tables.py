@@ -27,6 +27,7 @@ def read(tmp_path, content, **keywords):
         "Doses, as planned, for study 2\n\nid;percent_rmt\n010;120,5\nJörg;80\n",
         "Doses,\nid,percent_rmt\n010,120.5\nJörg,80\n",
         "```csv\nid,percent\xa0rmt\n010,120.5\nJo\u0308rg,80\nTotal,200.5\n```\n",
+        "id,percent_rmt\n010,120\uff0e5\nJörg,\uff18\uff10\n",
         ",id,percent_rmt\n0,010,120.5\n1,Jörg,80\n",
     ],
 )

@@ -50,9 +50,8 @@ def _matrices(row: Row) -> tuple[Floats | None, Floats | None]:
     if position is None or cells is None:
         return None, None
     axes = cells.reshape(3, 3)
-    return coil_matrix(axes * [-1, 1, -1], position, f"line {row.line}"), pose_matrix(
-        axes, position
-    )
+    ours = coil_matrix(axes * [-1, 1, -1], position, f"line {row.line}")
+    return ours, pose_matrix(axes, position)
 
 
 def _pose(row: Row, time_s: float | None) -> Pose:
@@ -66,9 +65,9 @@ def _pose(row: Row, time_s: float | None) -> Pose:
         percent_mso=None if row.number("stim. power b") else power or None,
         position_mm=row.position_mm,
         target=row.text("assoc. target"),
-        target_distance_mm=row.number("dist. to target"),
-        target_error_mm=row.number("target error"),
-        angular_error_deg=row.number("angular error"),
-        twist_error_deg=row.number("twist error"),
+        coil_to_target_mm=row.number("dist. to target"),
+        target_distance_mm=row.number("target error"),
+        target_angle_deg=row.number("angular error"),
+        target_twist_deg=row.number("twist error"),
         maybe_no_pulse=row.maybe_no_pulse,
     )

@@ -29,9 +29,8 @@ def read(path: Path, options: PoseOptions) -> PoseList:
     positions = _positions_mm(table, options.unit, notes)
     target = table.find("target", "target_name")
     targets = table.texts(target) if target else [None] * len(positions)
-    output = table.find("percent_mso", "%mso", "mso")
-    outputs = table.numbers(output, units=["%", "%MSO"]) if output else [None] * len(positions)
-    times_s, axes = _times_s(table), _axes(table)
+    outputs, times_s, axes = _percent_mso(table), _times_s(table), _axes(table)
+    _check_order(table)
     misses_mm, tilts_deg = (_optional(table, name) for name in _ERRORS)
     poses = []
     for index, position in enumerate(positions):
@@ -46,11 +45,31 @@ def read(path: Path, options: PoseOptions) -> PoseList:
                 percent_mso=outputs[index],
                 position_mm=position if is_tracked else None,
                 target=targets[index],
-                target_error_mm=misses_mm[index],
-                angular_error_deg=tilts_deg[index],
+                target_distance_mm=misses_mm[index],
+                target_angle_deg=tilts_deg[index],
             )
         )
     return PoseList("table", _space(table, options.space), poses, notes=notes)
+
+
+def _percent_mso(table: Table) -> list[float | None]:
+    column = table.find("percent_mso", "%mso", "mso")
+    if column is None:
+        return [None] * len(table.rows)
+    outputs = table.numbers(column, units=["%", "%MSO"])
+    for line, output in zip(table.lines, outputs, strict=True):
+        if output and not 1 <= output <= 100:
+            message = f"Line {line}: {output:g} %MSO is not between 1 and 100."
+            raise FormatError(message, "Write 55 for 55%.")
+    return outputs
+
+
+def _check_order(table: Table) -> None:
+    """Without times, rows are paired with pulses as they stand."""
+    column = table.find("pulse", "trial")
+    texts = table.texts(column) if column else []
+    if np.any(np.diff([float(text) for text in texts if text and text.isdecimal()]) < 0):
+        raise FormatError(f'Its rows are not in the order of "{column}".', "Sort them by it.")
 
 
 def _optional(table: Table, name: str) -> list[float | None]:

@@ -22,10 +22,10 @@ class Pose:
     didt_a_per_us: float | None = None
     target: str | None = None
     """The name of its planned target. The four errors below are the vendor's own."""
+    coil_to_target_mm: float | None = None
     target_distance_mm: float | None = None
-    target_error_mm: float | None = None
-    angular_error_deg: float | None = None
-    twist_error_deg: float | None = None
+    target_angle_deg: float | None = None
+    target_twist_deg: float | None = None
     maybe_no_pulse: bool = False
     """The operator took this sample by hand, so the coil may not have fired."""
     off_head: bool = False

@@ -9,8 +9,8 @@ from tmsvault.formats.signals.mat_file import Struct, items, number, numbers, te
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Samples, SignalChannel, rate_from, volts_per
 from tmsvault.formats.signals.sweeps import Block, Loaded
+from tmsvault.formats.signals.units import seconds_per
 
-_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 _DERIVED = re.compile(r"\b(rms|integrated|rectified)\b", re.IGNORECASE)
 _TRIGGER_LEVEL_V = 1.0
 
@@ -22,7 +22,7 @@ def recognises(variables: Struct) -> bool:
 
 def load(variables: Struct, options: ReadOptions) -> Loaded:
     """The channels, cut into sweeps if a trigger channel shows that they were appended."""
-    seconds = _SECONDS.get(text(variables.get("isi_units")).lower())
+    seconds = seconds_per(text(variables.get("isi_units")))
     if seconds is None:
         raise FormatError('Its "isi_units" is no unit of time.')
     rate_hz = rate_from(number(variables, "isi") * seconds)

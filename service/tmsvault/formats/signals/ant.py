@@ -1,5 +1,6 @@
 """ANT Neuro (eego, ASA, Visor2): a compressed .cnt, with its events in an .evt or .trg file."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,13 +53,15 @@ def open_cnt(path: Path) -> Any:
 
 
 def read_triggers(cnt: Any) -> list[Trigger]:
-    """Every event of an opened file."""
+    """The events of an opened file, but for typed notes that libeep cannot decode."""
+    triggers = []
     with library_errors(_FORMAT):
-        found = [cnt.get_trigger(index) for index in range(cnt.get_trigger_count())]
-    return [
-        Trigger(code, sample, " ".join(filter(None, [condition, description])))
-        for code, sample, _duration, condition, description, _impedances in found
-    ]
+        for index in range(cnt.get_trigger_count()):
+            with suppress(UnicodeDecodeError):
+                code, sample, _duration, condition, description, _ = cnt.get_trigger(index)
+                text = " ".join(filter(None, [condition, description]))
+                triggers.append(Trigger(code, sample, text))
+    return triggers
 
 
 def _lacks_events(evt: Path, n_read: int) -> bool:
@@ -84,8 +87,10 @@ def read(path: Path, options: ReadOptions) -> Signal:
     files = [path, *filter(None, beside)]
     if len(files) == 1:
         notes.append("No .evt or .trg file lies beside it, so markers may be missing.")
-    triggers = read_triggers(cnt)
-    if any(_lacks_events(file, len(triggers)) for file in files if file.suffix.lower() == ".evt"):
+    triggers, n_events = read_triggers(cnt), cnt.get_trigger_count()
+    if unread := n_events - len(triggers):
+        notes.append(f"{unread} of its events have text that is not UTF-8, and are left out.")
+    if any(_lacks_events(file, n_events) for file in files if file.suffix.lower() == ".evt"):
         options.cut_short("Its .evt file has fewer events than it counts", notes)
     markers, joins = [], []
     for trigger in triggers:

@@ -22,6 +22,7 @@ from tmsvault.formats.signals.signal import (
     Signal,
     SignalChannel,
     Sweep,
+    rate_from,
     volts_per,
 )
 from tmsvault.formats.signals.sweeps import sweeps_between
@@ -69,7 +70,7 @@ def read(path: Path, options: ReadOptions) -> Signal:
     return Signal(
         format="brainvision",
         files=files,
-        sampling_rate_hz=1e6 / _positive(common.get("samplinginterval"), "SamplingInterval"),
+        sampling_rate_hz=_rate_hz(common),
         channels=channels,
         n_samples=n_samples,
         read=partial(read_samples, data, layout, n_samples),
@@ -102,6 +103,10 @@ def _positive(text: str | None, name: str) -> float:
     if not 0 < value < math.inf:
         raise FormatError(f"Its {name} must be a positive number, not {text!r}.")
     return value
+
+
+def _rate_hz(common: dict[str, str]) -> float:
+    return rate_from(_positive(common.get("samplinginterval"), "SamplingInterval") / 1e6)
 
 
 def _fields(entry: str) -> list[str]:

@@ -9,8 +9,7 @@ from tmsvault.formats.signals.mat_file import Struct, number, numbers, text, tex
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Marker, Samples, SignalChannel, rate_from
 from tmsvault.formats.signals.sweeps import Block, Loaded, time_zero
-
-_SECONDS = {"s": 1.0, "": 1.0, "seconds": 1.0, "ms": 1e-3}
+from tmsvault.formats.signals.units import seconds_per
 
 
 def _having(variables: Struct, *fields: str) -> Struct:
@@ -40,18 +39,16 @@ def load(variables: Struct, options: ReadOptions) -> Loaded:
 
 def _signal(export: Struct) -> Loaded:
     shape = tuple(int(number(export, key)) for key in ("points", "chans", "frames"))
-    values = numbers(export, "values")
+    values = _in_units(export)
     if [n for n in shape if n != 1] != [n for n in values.shape if n != 1] or not values.size:
         raise FormatError("Its values do not fit its counts of points, channels and frames.")
     values = values.reshape(shape)
     n_points, n_channels, n_frames = shape
-    seconds = _SECONDS.get(text(export.get("xunits")).lower())
+    seconds = seconds_per(text(export.get("xunits")) or "s")
     if seconds is None:
         raise FormatError("Its x axis is not time.", "Export the sampled frames.")
-    rate_hz, start_s = (
-        rate_from(number(export, "interval") * seconds),
-        number(export, "start") * seconds,
-    )
+    rate_hz = rate_from(number(export, "interval") * seconds)
+    start_s = number(export, "start") * seconds
     about = export.get("frameinfo")
     lengths, times_s = (_per_frame(about, key, n_frames) for key in ("points", "start"))
     blocks = []
@@ -62,6 +59,15 @@ def _signal(export: Struct) -> Loaded:
         blocks.append(Block(values[:length, :, index].T, zero, time_s, state or None))
     names, units = (texts(export["chaninfo"], key, n_channels) for key in ("title", "units"))
     return Loaded("signal", rate_hz, list(map(SignalChannel, names, units)), blocks)
+
+
+def _in_units(struct: Struct) -> Samples:
+    if getattr(struct["values"], "dtype", None) == np.int16:
+        raise FormatError(
+            "Its samples are the converter's integers, and not in the units that it names.",
+            "Export it again, with the waveforms as double or single.",
+        )
+    return numbers(struct, "values")
 
 
 def _per_frame(about: Any, key: str, n_frames: int) -> Samples | None:
@@ -82,7 +88,7 @@ def _spike2(variables: Struct, options: ReadOptions) -> Loaded:
     rate_hz = options.choose_rate(names, notes)
     chosen = by_rate[rate_hz]
     starts_s = [number(channel, "start") for channel in chosen]
-    rows = [numbers(channel, "values").ravel() for channel in chosen]
+    rows = [_in_units(channel).ravel() for channel in chosen]
     lengths = [len(row) for row in rows]
     if np.ptp(starts_s) * rate_hz > 1.01 or np.ptp(lengths) > 2:
         remedy = "Export only the channels that were sampled side by side."

@@ -4,7 +4,7 @@ It is read here because pythonCFS gives neither the sampling rate nor a frame's 
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,7 +14,7 @@ from tmsvault.formats.errors import FormatError
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Samples, Signal, SignalChannel, Sweep, rate_from
 from tmsvault.formats.signals.sweeps import joined_reader, time_zero
-from tmsvault.formats.signals.units import in_volts
+from tmsvault.formats.signals.units import in_volts, seconds_per
 
 # Counts of channels, file variables and frame variables; of frames; where their table is.
 _HEADER = struct.Struct("<42xHHH8xH76xI40x")
@@ -23,7 +23,6 @@ _VARIABLE = struct.Struct("<22pH10xH")
 _FRAME = struct.Struct("<4xI22x")
 _FRAME_CHANNEL = struct.Struct("<IIffff")
 _TYPES = ("<i1", "<u1", "<i2", "<u2", "<i4", "<f4", "<f8")
-_SECONDS = {b"s": 1.0, b"sec": 1.0, b"secs": 1.0, b"seconds": 1.0, b"ms": 1e-3, b"us": 1e-6}
 _WAVEFORM = 0
 
 
@@ -53,6 +52,16 @@ class _Trace:
         values = stored.astype(np.float64)
         return values if self.dtype.kind == "f" else values * self.gain + self.offset
 
+    def since(self, start_s: float) -> "_Trace":
+        """From the sample nearest a later time."""
+        skipped = round((start_s - self.start_s) * self.rate_hz)
+        return replace(
+            self,
+            first_byte=self.first_byte + skipped * self.spacing_bytes,
+            n_samples=self.n_samples - skipped,
+            start_s=self.start_s + skipped / self.rate_hz,
+        )
+
 
 @dataclass(frozen=True)
 class _Frame:
@@ -71,11 +80,14 @@ def read(path: Path, options: ReadOptions) -> Signal:
     rate_hz = options.choose_rate(names, notes)
     chosen = [index for index, trace in first.items() if trace.rate_hz == rate_hz]
     channels, factors = in_volts([first[index].channel for index in chosen], options, notes)
-    sweeps = _sweeps(frames, chosen, rate_hz)
+    aligned = [_aligned(frame, number, chosen, rate_hz) for number, frame in enumerate(frames, 1)]
+    if any(trace.start_s != first[i].start_s for i, trace in aligned[0].traces.items()):
+        notes.append("Its channels begin at different times, and are cut to the time they share.")
+    sweeps = _sweeps(aligned, rate_hz)
 
     def read_part(frame: int, start: int, stop: int) -> Samples:
         with path.open("rb") as file:
-            rows = [frames[frame].traces[index].read(file, start, stop) for index in chosen]
+            rows = [trace.read(file, start, stop) for trace in aligned[frame].traces.values()]
         return np.array(rows) * factors
 
     return Signal(
@@ -125,7 +137,7 @@ def _frames(file: BinaryIO) -> list[_Frame]:
 def _trace(file: BinaryIO, channel: Any, entry: Any, data_at: int) -> _Trace | None:
     name, unit, time_unit, type_code, kind, spacing_bytes = channel
     offset_bytes, n_samples, gain, offset, interval, start = entry
-    seconds = _SECONDS.get(time_unit.strip().lower())
+    seconds = seconds_per(time_unit.decode("latin-1"))
     if kind != _WAVEFORM or type_code >= len(_TYPES) or not n_samples or seconds is None:
         return None
     dtype, first_byte = np.dtype(_TYPES[type_code]), data_at + offset_bytes
@@ -157,13 +169,23 @@ def _state_and_start(file: BinaryIO, variables: list[Any], values_at: int) -> di
     return values
 
 
-def _sweeps(frames: list[_Frame], chosen: list[int], rate_hz: float) -> list[Sweep]:
+def _aligned(frame: _Frame, number: int, chosen: list[int], rate_hz: float) -> _Frame:
+    """The chosen channels from the time that all have. Each states its own start."""
+    traces = {index: frame.traces[index] for index in chosen if index in frame.traces}
+    if len(traces) < len(chosen) or any(trace.rate_hz != rate_hz for trace in traces.values()):
+        message = f"Frame {number} has other channels or another rate than the first."
+        raise FormatError(message, "Export frames of one kind from Signal.")
+    start_s = max(trace.start_s for trace in traces.values())
+    traces = {index: trace.since(start_s) for index, trace in traces.items()}
+    if any(trace.n_samples < 1 for trace in traces.values()):
+        raise FormatError(f"The channels of frame {number} have no time in common.")
+    return _Frame(traces, frame.variables)
+
+
+def _sweeps(frames: list[_Frame], rate_hz: float) -> list[Sweep]:
     sweeps, start = [], 0
-    for number, frame in enumerate(frames, 1):
-        traces = [frame.traces[index] for index in chosen if index in frame.traces]
-        if len(traces) < len(chosen) or any(trace.rate_hz != rate_hz for trace in traces):
-            message = f"Frame {number} has other channels or another rate than the first."
-            raise FormatError(message, "Export frames of one kind from Signal.")
+    for frame in frames:
+        traces = list(frame.traces.values())
         length = min(trace.n_samples for trace in traces)
         zero, state = time_zero(traces[0].start_s, rate_hz, length), frame.variables.get("state")
         sweeps.append(

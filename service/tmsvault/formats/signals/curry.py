@@ -54,7 +54,7 @@ def read(path: Path, options: ReadOptions) -> Signal:
         raise FormatError("Its samples are compressed, text or spectra.", _AS_FLOAT)
     notes: list[str] = []
     channels, factors = in_volts(_channels(lists, _count(general, "numchannels")), options, notes)
-    is_vectorized = general.get("datasamporder") == "CHAN"
+    is_vectorized = general.get("datasamporder") in ("CHAN", "1")
     layout = SampleLayout(encoding="float32", vectorized=is_vectorized, scales=list(factors[:, 0]))
     n_samples, rest = divmod(data.stat().st_size, 4 * len(channels))
     per_trial, n_trials = _count(general, "numsamples"), _count(general, "numtrials")

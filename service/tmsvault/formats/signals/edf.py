@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmsvault.formats.errors import FormatError
+from tmsvault.formats.samples import from_24_bits
 from tmsvault.formats.signals.edf_header import EdfChannel, EdfHeader, read_header
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Marker, Samples, Signal, SignalChannel, Sweep, rate_from
@@ -49,9 +50,7 @@ class _Records:
     def digital(self, content: NDArray[np.uint8]) -> NDArray[np.int32]:
         if self.header.sample_bytes == 2:
             return np.ascontiguousarray(content).reshape(-1).view("<i2").astype(np.int32)
-        words = np.zeros((content.size // 3, 4), np.uint8)
-        words[:, 1:] = content.reshape(-1, 3)
-        return np.asarray(words.view("<i4")[:, 0] >> 8, np.int32)
+        return from_24_bits(content)
 
     def read(self, channels: list[EdfChannel], start: int, stop: int) -> Samples:
         per_record, record_bytes = channels[0].record_samples, self.header.record_bytes

@@ -95,7 +95,7 @@ def read(path: Path, options: ReadOptions) -> Signal:
     if not is_whole:
         options.cut_short("It ends in the middle of a block", notes)
     if not parts[path].has_raw:
-        remedy = "Name a raw file. Epochs that were cleaned elsewhere are imported, not uploaded."
+        remedy = "Name a raw file. For epochs that were cleaned elsewhere, set its cleaned."
         raise FormatError("It is a FIF file, but no continuous recording.", remedy)
     with library_errors("FIF"):
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error")

@@ -12,13 +12,13 @@ from tmsvault.formats.signals.labchart_blocks import ChartBlock, join_blocks
 from tmsvault.formats.signals.options import ReadOptions
 from tmsvault.formats.signals.signal import Marker, Samples, Signal, SignalChannel, rate_from
 from tmsvault.formats.signals.sweeps import Block, time_zero
+from tmsvault.formats.signals.units import seconds_per
 from tmsvault.formats.tables.numbers import vendor_number
 from tmsvault.formats.text import decode, head_text, read_bounded
 
 _KEY = re.compile(r"([A-Za-z]+)=(?:\t|$)")
 _COMMENT = re.compile(r"#(?:\*|[0-9]+) ")
 _INTERVAL = re.compile(r"(\S+) *(s|ms|µs|us)")
-_SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "us": 1e-6}
 _AGAIN = "Export it again as LabChart text, with block headers and comments, upsampled to one rate."
 
 
@@ -99,7 +99,7 @@ def _chart_block(block: _TextBlock) -> ChartBlock:
     interval = _INTERVAL.fullmatch(block.first("interval"))
     if interval is None:
         raise FormatError("A block has no sampling interval.", _AGAIN)
-    rate_hz = rate_from((vendor_number(interval[1]) or 0.0) * _SECONDS[interval[2]])
+    rate_hz = rate_from((vendor_number(interval[1]) or 0.0) * (seconds_per(interval[2]) or 0.0))
     channels = _channels(block.header)
     values: Samples = np.frombuffer(block.values).reshape(-1, len(channels)).T
     days = vendor_number(block.first("exceldatetime"))

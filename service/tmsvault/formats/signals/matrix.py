@@ -30,13 +30,7 @@ def read(path: Path, options: ReadOptions) -> Signal:
     values, names, notes = grid.values, grid.names, grid.notes
     if not values.size:
         raise FormatError("It holds no samples.")
-    if len(values) > 2 and not names and _is_axis(values[0, 1:]):
-        notes.append("Its first row counts evenly, so it is taken for times or numbers.")
-        values = values[1:]
-    if values.shape[1] > 1 and _is_axis(values[:, 0]):
-        notes.append("Its first column counts evenly, so it is taken for times or numbers.")
-        _check_times(values[:, 0], names[0] if names else "", options)
-        values, names = values[:, 1:], names[1:]
+    values, names = _without_axes(values, names, options, notes)
     if options.channels and set(options.channels) <= set(names):
         channels = [SignalChannel(name, "") for name in names]
         notes.append("Each column is taken as a channel of one unbroken recording.")
@@ -60,7 +54,10 @@ def from_variables(variables: Struct, options: ReadOptions) -> Loaded:
         message = f"It is not clear which matrix holds the sweeps. It has: {', '.join(matrices)}."
         raise needs_option(message, "variable", "one of them", matrices)
     notes = [] if options.variable else ["Its sweeps are taken from its only matrix."]
-    return _as_sweeps({_channel_name(options): arrays[chosen[0]]}, options, notes)
+    values = arrays[chosen[0]].astype(np.float64)
+    if values.ndim == 2:
+        values, _ = _without_axes(values, [], options, notes)
+    return _as_sweeps({_channel_name(options): values}, options, notes)
 
 
 def _arrays(variables: Struct, prefix: str = "") -> dict[str, Any]:
@@ -85,6 +82,20 @@ def _rate(options: ReadOptions) -> float:
         message = "A plain matrix has no time base."
         raise needs_option(message, "sampling_rate_hz", "its rate, and set unit and pre_pulse_ms")
     return options.sampling_rate_hz
+
+
+def _without_axes(
+    values: Samples, names: list[str], options: ReadOptions, notes: list[str]
+) -> tuple[Samples, list[str]]:
+    """Times or numbers beside the sweeps would otherwise count as one more pulse."""
+    if len(values) > 2 and not names and _is_axis(values[0, 1:]):
+        notes.append("Its first row counts evenly, so it is taken for times or numbers.")
+        values = values[1:]
+    if values.shape[1] > 1 and _is_axis(values[:, 0]):
+        notes.append("Its first column counts evenly, so it is taken for times or numbers.")
+        _check_times(values[:, 0], names[0] if names else "", options)
+        values, names = values[:, 1:], names[1:]
+    return values, names
 
 
 def _is_axis(values: Samples) -> bool:

@@ -55,9 +55,8 @@ class _Data:
         runs = np.fromfile(self.path, f"<i{width}", count, offset=offset)
         values = runs.reshape(-1, self.n_channels, run).transpose(1, 0, 2)
         skipped = start - first * run
-        return values.reshape(self.n_channels, -1)[:, skipped : skipped + stop - start].astype(
-            float
-        )
+        joined = values.reshape(self.n_channels, -1)
+        return joined[:, skipped : skipped + stop - start].astype(float)
 
 
 def read(path: Path, options: ReadOptions) -> Signal:

@@ -10,6 +10,11 @@ from tmsvault.formats.signals.signal import Samples, SignalChannel, volts_per
 from tmsvault_schemas.vocabulary import ChannelType
 
 NO_UNIT = "n/a"
+_SECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0),
+    **dict.fromkeys(["ms", "msec"], 1e-3),
+    **dict.fromkeys(["µs", "us"], 1e-6),
+}
 _TYPES: dict[str, ChannelType] = {
     "eeg": "eeg",
     "emg": "emg",
@@ -20,6 +25,11 @@ _TYPES: dict[str, ChannelType] = {
     "trig": "trig",
     "trigger": "trig",
 }
+
+
+def seconds_per(unit: str) -> float | None:
+    """The size of a unit of time; None for any other unit."""
+    return _SECONDS.get(unit.strip().lower())
 
 
 def declared_type(word: str) -> ChannelType | None:

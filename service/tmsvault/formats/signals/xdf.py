@@ -66,10 +66,8 @@ def read(path: Path, options: ReadOptions) -> Signal:
         streams = [stream for stream in streams if len(stream["time_stamps"])]
         stream = _choose([stream for stream in streams if _is_sampled(stream)], options, notes)
         channels, factors = in_volts(_channels(stream), options, notes)
-        rate_hz, stream_id = (
-            float(_text(stream["info"], "nominal_srate")),
-            stream["info"]["stream_id"],
-        )
+        rate_hz = float(_text(stream["info"], "nominal_srate"))
+        stream_id = stream["info"]["stream_id"]
         stamps_s, sweeps = _smoothed(stream["time_stamps"], rate_hz, notes)
         markers = _markers(streams, stamps_s, rate_hz, notes)
     return Signal(

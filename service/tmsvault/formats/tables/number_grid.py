@@ -30,7 +30,7 @@ def read_number_grid(path: Path, *, max_bytes: int) -> NumberGrid:
     """Read a full rectangle of numbers from CSV, TSV or xlsx."""
     grid = read_grid(path, max_bytes=max_bytes)
     width = max(len(row) for row in list(grid.rows.values())[-3:])
-    first = next((line for line, row in grid.rows.items() if _is_values(row, width)), None)
+    first = _first_values(grid.rows, width)
     if first is None:
         remedy = "The manual's page on formats lists the text exports that can be read."
         raise FormatError("It is no known export, and no table of numbers.", remedy)
@@ -60,6 +60,16 @@ def _without_summaries(rows: Floats, labels: list[str], notes: list[str]) -> Flo
     found = [index for index, label in enumerate(labels) if is_summary(label)]
     notes += [f'"{labels[index]}" is taken for a summary and skipped.' for index in found]
     return np.delete(rows, found, axis=0) if found else rows
+
+
+def _first_values(rows: dict[int, list[str]], width: int) -> int | None:
+    """The first line of values. Columns may have numbers for names, as in ``time,1,2,3``."""
+    lines = (line for line, row in rows.items() if _is_values(row, width))
+    first, second = next(lines, None), next(lines, None)
+    if first and second and is_number(rows[second][0]) and not is_number(rows[first][0]):
+        names = rows[first][1:]
+        return second if all(name.isdecimal() for name in names) else first
+    return first
 
 
 def _is_values(row: list[str], width: int) -> bool:

@@ -16,9 +16,9 @@ def measure(row: CoilPose, pose: Pose, target: Target | None) -> None:
     """Set a pose's errors. The vendor's own stand in for what cannot be computed."""
     if pose.position_mm is None:
         return
-    row.target_distance_mm, row.coil_to_target_mm = pose.target_error_mm, pose.target_distance_mm
-    row.target_angle_deg = pose.angular_error_deg
-    row.target_twist_deg = pose.twist_error_deg and abs(pose.twist_error_deg)
+    row.target_distance_mm, row.coil_to_target_mm = pose.target_distance_mm, pose.coil_to_target_mm
+    row.target_angle_deg = pose.target_angle_deg
+    row.target_twist_deg = pose.target_twist_deg and abs(pose.target_twist_deg)
     if target is None:
         return
     row.coil_to_target_mm = float(np.linalg.norm(target.position_mm - pose.position_mm))
@@ -34,9 +34,8 @@ def flag_off_target(posed: Posed, limits: PoseFile) -> str | None:
     count = 0
     for pulse, row in posed:
         angle_deg = max(row.target_angle_deg or 0, row.target_twist_deg or 0)
-        is_off = (
-            row.target_distance_mm or 0
-        ) > limits.tolerance_mm or angle_deg > limits.tolerance_deg
+        distance_mm = row.target_distance_mm or 0
+        is_off = distance_mm > limits.tolerance_mm or angle_deg > limits.tolerance_deg
         # A sham is often the same coil, tilted or lifted on purpose.
         if is_off and not (pulse.condition.sham or pulse.condition.control):
             pulse.flag("off_target")
