@@ -16,7 +16,7 @@ from tmsvault.db.accounts import User
 from tmsvault.db.studies import Participant, Session, Study
 from tmsvault.ingest.matching.intervals import match_by_intervals
 from tmsvault.ingest.store import add_revision, convert_signals, store_blobs
-from tmsvault.studies.clinical import folder_names
+from tmsvault.studies.spellings import folder_names
 
 RUNS, PULSES_A_RUN = 100, 100
 

@@ -14,6 +14,7 @@ from tmsvault_schemas.spellings import (
     Milliseconds,
     Number,
     Percent,
+    at_least,
     in_unit,
 )
 from tmsvault_schemas.vocabulary import (
@@ -25,6 +26,8 @@ from tmsvault_schemas.vocabulary import (
     any_case,
 )
 
+_NOT_A_SHAM = ("false", "no", "n", "none", "off", "0", "n/a", "real", "verum")
+
 
 def _usable_in_file_names(identifier: str) -> str:
     if not bids_label(identifier):
@@ -33,8 +36,9 @@ def _usable_in_file_names(identifier: str) -> str:
 
 
 Identifier = Annotated[Label, AfterValidator(_usable_in_file_names)]
-PercentMso = Annotated[float, Field(gt=0, le=100), in_unit("%mso", "% mso", "%")]
-PercentOfThreshold = Annotated[Percent, Field(gt=0, le=1000)]
+_IN_MSO, _NO_FRACTION = in_unit("%mso", "% mso", "%"), at_least(1, "55 for 55%")
+PercentMso = Annotated[float, Field(gt=0, le=100), _IN_MSO, _NO_FRACTION]
+PercentOfThreshold = Annotated[Percent, Field(gt=0, le=1000), at_least(5, "120 for 120%")]
 ScalpToCortex = Annotated[Millimetres, Field(ge=3, le=80)]
 Coordinate = Annotated[Millimetres, Field(ge=-10_000, le=10_000)]
 MainsFrequency = Annotated[Hertz, Field(ge=10, le=100)]
@@ -94,7 +98,7 @@ class Threshold(Strict):
 class Intensity(Strict):
     """A dose, in one of three ways."""
 
-    percent_mso: Annotated[float, Field(ge=0, le=100), in_unit("%mso", "% mso", "%")] | None = None
+    percent_mso: Annotated[float, Field(ge=0, le=100), _IN_MSO, _NO_FRACTION] | None = None
     percent_rmt: PercentOfThreshold | None = None
     percent: PercentOfThreshold | None = None
     of: Label | None = None
@@ -115,7 +119,7 @@ class Conditioning(Strict):
     """The first pulse of a pair. Its own target, hemisphere or coil makes the pair dual-coil."""
 
     intensity: Intensity | None = None
-    isi_ms: Annotated[Milliseconds, Field(gt=0, le=1000)]
+    isi_ms: Annotated[Milliseconds, Field(gt=0, le=1000), at_least(0.3, "it in milliseconds")]
     """From the conditioning pulse to the test pulse."""
     target: Label | None = None
     hemisphere: Hemisphere | None = None
@@ -171,7 +175,7 @@ class Condition(Strict):
         if self.conditioning and self.train:
             raise ValueError("a condition has conditioning or train, not both")
         for key, value in (("sham", self.sham), ("control", self.control)):
-            if value and value.lower() in ("false", "no", "none", "off", "0"):
+            if value and value.lower() in _NOT_A_SHAM:
                 raise ValueError(f"{key} names a kind of {key}: leave it out for real stimulation")
         return self
 

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from tmsvault_schemas.base import Label, Sentence, Strict
 from tmsvault_schemas.external import ExternalCleaning
-from tmsvault_schemas.spellings import Hertz, Millimetres, Milliseconds, Number
+from tmsvault_schemas.spellings import Hertz, Millimetres, Milliseconds, Number, at_least
 from tmsvault_schemas.vocabulary import ChannelType, LengthUnit, LockedTo, Side, any_case
 
 
@@ -20,6 +20,7 @@ def _short_for(key: str) -> BeforeValidator:
 
 
 FileName = _short_for("file")
+_PrePulse = Annotated[Milliseconds, Field(ge=0, le=1e6), at_least(2, "it in milliseconds")]
 
 
 class ConditionMap(Strict):
@@ -85,11 +86,11 @@ class SignalOptions(Strict):
     """From a channel's name to what it records."""
     channels: dict[Label, ChannelType] = Field(default_factory=dict)
     """Types of channels, where their names do not tell."""
-    sampling_rate_hz: Annotated[Hertz, Field(gt=0, lt=1e7)] | None = None
+    sampling_rate_hz: Annotated[Hertz, Field(gt=0, lt=1e7), at_least(50, "it in Hz")] | None = None
     """The rate of a plain matrix, or which rate to take from a file with several."""
     unit: Label | None = None
     """The unit of samples whose file names none, such as uV or mV."""
-    pre_pulse_ms: Annotated[Milliseconds, Field(ge=0, le=1e6)] | None = None
+    pre_pulse_ms: _PrePulse | None = None
     """How long after its start each sweep has its pulse."""
     variable: Label | None = None
     """Which variable of a MATLAB file holds the sweeps."""

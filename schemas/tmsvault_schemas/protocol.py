@@ -50,5 +50,5 @@ class Protocol(Strict):
     """A recording takes each key from the first entry that fits its name and has the key."""
 
     def content(self) -> dict[str, Any]:
-        """What it sets, as plain values."""
-        return self.model_dump(mode="json", exclude_defaults=True)
+        """What it sets, as plain values. A ``delay_ms: 0`` is kept: it overrules a later entry."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)

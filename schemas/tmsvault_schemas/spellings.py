@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 # Three digits after a comma could be thousands.
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,(\d{1,2}|\d{4,})")
@@ -27,6 +27,17 @@ def in_unit(*units: str) -> BeforeValidator:
         return text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
 
     return BeforeValidator(bare)
+
+
+def at_least(least: float, hint: str) -> AfterValidator:
+    """Refuse what is above 0 and too small to be meant: a fraction, or a larger unit."""
+
+    def checked(value: float) -> float:
+        if 0 < value < least:
+            raise ValueError(f"this is under {least:g}: write {hint}")
+        return value
+
+    return AfterValidator(checked)
 
 
 def _date(value: Any) -> Any:

@@ -8,7 +8,8 @@ from pydantic import Field, JsonValue
 from tmsvault_schemas.base import Label, Record, Sentence, Strict
 
 Sha256 = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
-MANIFEST_NAMES = ("session.yaml", "session.yml", "session.json")
+# Notepad adds the last one's ending, and Windows hides it.
+MANIFEST_NAMES = ("session.yaml", "session.yml", "session.json", "session.yaml.txt")
 
 
 def is_system_file(path: str) -> bool:

@@ -21,7 +21,7 @@ Side = Annotated[Literal["left", "right"], any_case(l="left", r="right")]
 Hemisphere = Annotated[Literal["left", "right", "midline"], any_case(l="left", r="right")]
 Sex = Annotated[
     Literal["F", "M", "O"],
-    any_case(f="F", female="F", woman="F", m="M", male="M", man="M", o="O", other="O"),
+    any_case(f="F", female="F", woman="F", w="F", m="M", male="M", man="M", o="O", other="O"),
 ]
 Handedness = Annotated[
     Literal["R", "L", "A"], any_case(r="R", right="R", l="L", left="L", a="A", ambidextrous="A")

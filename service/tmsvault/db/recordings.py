@@ -82,9 +82,9 @@ class Pulse(Base):
     condition_id: Mapped[int] = owner("conditions.id", index=True)
     percent_mso: Mapped[float | None]
     percent_threshold: Mapped[float | None]
-    threshold_id: Mapped[int | None] = owner("thresholds.id")
+    threshold_id: Mapped[int | None] = owner("thresholds.id", index=True)
     # Its condition's target, unless a table or the navigation names another.
-    target_id: Mapped[int | None] = owner("targets.id")
+    target_id: Mapped[int | None] = owner("targets.id", index=True)
     recorded_percent_mso: Mapped[float | None]
     eeg_recording_id: Mapped[int | None] = owner("recordings.id")
     eeg_sample: Mapped[Count | None]

@@ -11,7 +11,7 @@ from tmsvault.errors import Invalid
 from tmsvault.formats.errors import FormatError
 from tmsvault.formats.tables.table import Table, column_key, read_table
 from tmsvault_schemas.manifest import Condition, Threshold
-from tmsvault_schemas.problems import choices_remedy
+from tmsvault_schemas.problems import choices_remedy, validation_problems
 from tmsvault_schemas.spreadsheet import from_cell
 
 Cells = dict[str, Any]
@@ -121,10 +121,8 @@ def _rules(
         try:
             checked = model.model_validate(shape(cells))
         except ValidationError as error:
-            faults = [": ".join([*map(str, e["loc"]), e["msg"]]) for e in error.errors()]
-            raise Invalid(f"{path.name}, line {line}: {'; '.join(faults)}.") from None
-        if any(0 < value < 5 for key, value in cells.items() if "percent" in key):
-            raise Invalid(f"{path.name}, line {line}: a percentage is under 5. Write 55 for 55%.")
+            faults = " ".join(map(str, validation_problems(error, model)))
+            raise Invalid(f"{path.name}, line {line}: {faults}") from None
         rules.append(Rule(line, cells, checked.model_dump(mode="json", exclude_defaults=True)))
     return rules
 

@@ -17,7 +17,8 @@ _TYPE_BY_NAME = {
 }
 MUSCLES = "FDI|APB|ADM|FCR|ECR|FCU|ECU|FDS|EDC|FPB|TA|SOL|BB|TB|biceps|triceps|deltoid|soleus"
 LIKE_A_MUSCLE = re.compile(rf"emg|(?<![a-z])[lr]?({MUSCLES})(?![a-z])", re.IGNORECASE)
-_NUMBERED = re.compile(r"(e|eeg|ch)? ?\d+", re.IGNORECASE)
+# BioSemi's large caps count from A1 to H32, and a few of those, such as C3, look like 10-10 names.
+_NUMBERED = re.compile(r"([a-h]|eeg|ch)? ?\d+", re.IGNORECASE)
 # Fewer could be chance: an EMG amplifier also has inputs called A1, or 1 to 8.
 _LEAST_NAMED, _LEAST_NUMBERED = 3, 19
 
@@ -43,9 +44,8 @@ def describe_channels(
             message = f'Channel "{channel.name}" is in {channel.unit}, which is no voltage.'
             findings.refuse(field, message, "Name the channel that holds the signal.", entry.file)
         rows.append(row)
-    if len(findings.problems) == problems_before and not any(
-        r.type in ("eeg", "emg") for r in rows
-    ):
+    has_signal = any(row.type in ("eeg", "emg") for row in rows)
+    if len(findings.problems) == problems_before and not has_signal:
         names = ", ".join(row.name for row in rows)
         remedy = f"Name its muscles under {field}.emg, or its EEG under {field}.channels."
         findings.refuse(
@@ -77,8 +77,9 @@ def guess_types(channels: list[SignalChannel]) -> dict[str, str]:
     voltages = [channel.name for channel in channels if channel.unit == "V"]
     named = [name for name in voltages if is_standard_name(name)]
     numbered = [name for name in voltages if _NUMBERED.fullmatch(name)]
+    n_numbered = len(set(numbered) - set(named))
     eeg = set(named if len(named) >= _LEAST_NAMED else [])
-    eeg |= set(numbered if len(numbered) >= _LEAST_NUMBERED else [])
+    eeg |= set(numbered if n_numbered >= _LEAST_NUMBERED else [])
     types = {}
     for channel in channels:
         by_name = (kind for kind, pattern in _TYPE_BY_NAME.items() if pattern.search(channel.name))

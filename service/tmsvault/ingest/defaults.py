@@ -106,14 +106,16 @@ def _recording(entry: Any, defaults: list[Group]) -> Any:
 
 
 def _signal_file(entry: Group, default: Group) -> Group:
-    merged = {
-        key: value for key, value in default.items() if key not in ("file", "emg_file")
-    } | entry
-    if entry.get("emg_file") and "emg" not in entry:
-        merged.pop("emg", None)
-    if isinstance(own := entry.get("pulses"), dict) and "pulses" in default:
+    left_out = {"file", "emg_file"}
+    if entry.get("emg_file"):
+        left_out |= {"emg"}
+    if entry.get("cleaned"):
+        left_out |= {"emg", "pulses"}
+    taken = {key: value for key, value in default.items() if key not in left_out}
+    merged = taken | entry
+    if isinstance(own := entry.get("pulses"), dict) and "pulses" in taken:
         dropped = _WAYS_TO_FIND_PULSES if own.keys() & (_WAYS_TO_FIND_PULSES - {"level"}) else set()
-        merged["pulses"] = {k: v for k, v in default["pulses"].items() if k not in dropped} | own
+        merged["pulses"] = {k: v for k, v in taken["pulses"].items() if k not in dropped} | own
     if isinstance(entry.get("emg_file"), dict) and "emg_file" in default:
         merged["emg_file"] = _signal_file(entry["emg_file"], default["emg_file"])
     return merged

@@ -142,6 +142,8 @@ def _required_rmt(
     if len(rmts) == 1:
         if rmts[0].coil is not site.coil:
             findings.warnings.append(f"{field}: the only rMT is of another coil.")
+        if {rmts[0].hemisphere, site.hemisphere} == {"left", "right"}:
+            findings.inferred.append(f"{field}: it refers to the other hemisphere's rMT.")
         return rmts[0]
     if any(threshold.kind == "rmt" for threshold in revision.thresholds):
         message = f"{len(rmts)} of the rMTs are of this hemisphere and coil, not exactly one."

@@ -10,8 +10,9 @@ from tmsvault.ingest.defaults import merge_protocol, with_protocol
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.folder import SessionFolder
 from tmsvault.ingest.layout import clear_uploads, lay_out
+from tmsvault.ingest.lookalikes import lookalikes
 from tmsvault.ingest.manifest import load_manifest
-from tmsvault.ingest.placement import place, repeated_recordings
+from tmsvault.ingest.placement import Placement, place
 from tmsvault.ingest.plan import SessionPlan, plan_session
 from tmsvault.ingest.receipt import draft_receipt
 from tmsvault.ingest.store import add_session, convert_signals, store_blobs
@@ -56,8 +57,10 @@ def _check_and_store(
     document = with_protocol(vault, study_id, document, findings)
     plan = plan_session(document, folder, vault.settings, findings)
     with vault.read() as db:
-        is_new = place(db, study_id, plan).same_content is None
-        findings.warnings += repeated_recordings(db, study_id, plan) if is_new else []
+        placement = place(db, study_id, plan)
+        if is_new := placement.same_content is None:
+            findings.inferred += _respelled(plan, placement)
+            findings.warnings += lookalikes(db, study_id, plan, placement)
     if is_new:
         context.progress(0.3, "Storing the recordings")
         samples = convert_signals(plan, context.folder)
@@ -72,7 +75,7 @@ def _check_and_store(
             _note_unchanged(receipt, plan, revision)
         elif not order.dry_run:
             receipt.outcome, receipt.revision = "stored", 1
-            revision = add_session(db, job, plan, placement.participant, receipt)
+            revision = add_session(db, job, plan, placement, receipt)
             receipt.warnings += session_arrived(vault, db, revision.session)
         job.session_id = revision.session_id if revision else None
         if not order.dry_run:
@@ -82,6 +85,14 @@ def _check_and_store(
         f"{receipt.pulses} pulses in {len(receipt.recordings)} recordings: {receipt.outcome}."
     )
     return job
+
+
+def _respelled(plan: SessionPlan, placement: Placement) -> list[str]:
+    return [
+        f'participant.{fact}: "{typed}" is taken for the study\'s "{spelled}".'
+        for fact, spelled in placement.facts.items()
+        if (typed := getattr(plan.manifest.participant, fact)) != spelled
+    ]
 
 
 def _leave_survey(context: JobContext, folder: SessionFolder) -> None:
@@ -106,4 +117,6 @@ def _note_unchanged(receipt: Receipt, plan: SessionPlan, revision: Revision) -> 
     kept = {file.digest for file in revision.files}
     added = [f.path for f in plan.revision.files if f.role == "other" and f.digest not in kept]
     if added:
-        receipt.warnings.append(f"{len(added)} unused files are new, and were not stored.")
+        receipt.warnings.append(
+            f"{len(added)} files that the manifest does not name are new, and were NOT stored."
+        )

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from sqlalchemy import select
 
 from tmsvault.db.engine import Db
-from tmsvault.db.studies import Participant, Revision, Session, SourceFile
+from tmsvault.db.studies import Participant, Revision, Session
 from tmsvault.errors import Conflict
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.plan import SessionPlan
-from tmsvault.studies.clinical import lookalike
-from tmsvault_schemas.labels import bids_label
+from tmsvault.studies.spellings import as_spelled, folder_key
 
 PARTICIPANT_FACTS = ("sex", "handedness", "group", "diagnosis", "person")
+SHARED_FACTS = ("group", "diagnosis")
+"""Those that are free text, and by which participants are put together."""
 
 
 @dataclass(frozen=True)
@@ -21,64 +22,53 @@ class Placement:
 
     participant: Participant | None
     same_content: Revision | None
+    facts: dict[str, str]
+    """What the manifest says of the participant, as the study spells it."""
 
 
 def place(db: Db, study_id: int, plan: SessionPlan) -> Placement:
     """Look for the participant and the session. Raises if other content has their ids."""
     declared, visit = plan.manifest.participant, plan.manifest.session
-    conflicts = Findings(plan.findings.manifest_name)
+    facts = {fact: value for fact in PARTICIPANT_FACTS if (value := getattr(declared, fact))}
     participant = db.scalar(
-        select(Participant).filter_by(study_id=study_id, folder_key=bids_label(declared.id).lower())
+        select(Participant).filter_by(study_id=study_id, folder_key=folder_key(declared.id))
     )
+    for fact in facts.keys() & SHARED_FACTS:
+        own = getattr(participant, fact, None)
+        facts[fact] = as_spelled(facts[fact], [own] if own else known_facts(db, study_id, fact))
     if participant is None:
-        _warn_of_a_lookalike(db, study_id, plan)
-        return Placement(None, None)
-    key = bids_label(visit.id).lower()
-    session = next((row for row in participant.sessions if row.folder_key == key), None)
+        return Placement(None, None, facts)
+    sessions = {session.folder_key: session for session in participant.sessions}
+    session = sessions.get(folder_key(visit.id))
     for revision in reversed(session.revisions if session else []):
         if revision.content_digest == plan.revision.content_digest:
-            return Placement(participant, revision)
-    if participant.name != declared.id:
-        message = f'"{declared.id}" and the stored "{participant.name}" would share a BIDS folder.'
+            return Placement(participant, revision, facts)
+    _refuse_contradictions(plan, participant, session, facts)
+    return Placement(participant, None, facts)
+
+
+def known_facts(db: Db, study_id: int, fact: str) -> set[str]:
+    """A study's groups, or its diagnoses."""
+    values = select(getattr(Participant, fact)).where(Participant.study_id == study_id)
+    return set(filter(None, db.scalars(values.distinct())))
+
+
+def _refuse_contradictions(
+    plan: SessionPlan, participant: Participant, session: Session | None, facts: dict[str, str]
+) -> None:
+    name, conflicts = plan.manifest.participant.id, Findings(plan.findings.manifest_name)
+    if participant.name != name:
+        message = f'"{name}" and the stored "{participant.name}" would share a BIDS folder.'
         remedy = f'Write "{participant.name}" if it is the same person, or else another id.'
         conflicts.refuse("participant.id", message, remedy)
     elif session is not None:
-        message = f'Participant "{declared.id}" has a session "{session.name}" with other content.'
+        message = f'Participant "{name}" has a session "{session.name}" with other content.'
         remedy = "Give a new session its own id, or correct the stored one (`tmsvault correct`)."
         conflicts.refuse("session.id", message, remedy)
-    for fact in PARTICIPANT_FACTS:
-        stored, given = getattr(participant, fact), getattr(declared, fact)
-        if stored and given and stored != given:
+    for fact, given in facts.items():
+        if (stored := getattr(participant, fact)) and stored != given:
             message = f'It is "{given}" here, and "{stored}" in the study.'
             remedy = "Check the participant's id, or correct the value that is wrong."
             conflicts.refuse(f"participant.{fact}", message, remedy)
     if conflicts.problems:
         raise Conflict("The session contradicts the study. Nothing was stored.", conflicts.problems)
-    return Placement(participant, None)
-
-
-def _warn_of_a_lookalike(db: Db, study_id: int, plan: SessionPlan) -> None:
-    name = plan.manifest.participant.id
-    known = db.scalars(select(Participant.folder_key).filter_by(study_id=study_id)).all()
-    if other := lookalike(bids_label(name).lower(), known):
-        warning = f'Participant "{name}" is new, and is not taken for the study\'s "{other}".'
-        if warning not in plan.findings.warnings:
-            plan.findings.warnings.append(warning)
-
-
-def repeated_recordings(db: Db, study_id: int, plan: SessionPlan) -> list[str]:
-    """A warning for each recording that another session of the study has too."""
-    warnings = []
-    for recording, signal in zip(plan.revision.recordings, plan.signals, strict=True):
-        largest = max(signal.files, key=lambda path: path.stat().st_size)
-        digest = plan.folder.blobs[plan.folder.name_of(largest)].digest
-        holders = select(Session).join(Participant).join(Revision).join(SourceFile)
-        other = db.scalar(
-            holders.where(Participant.study_id == study_id, SourceFile.digest == digest)
-        )
-        if other is not None:
-            warnings.append(
-                f'Recording {recording.number}: participant "{other.participant.name}", session '
-                f'"{other.name}" has the same data. It would count twice in an analysis.'
-            )
-    return warnings

@@ -18,6 +18,7 @@ from tmsvault.ingest.manifest import ManifestParts, validate_manifest
 from tmsvault.ingest.navigation.poses import Navigation
 from tmsvault.ingest.navigation.targets import place_planned_targets
 from tmsvault.ingest.pulses.block import Block
+from tmsvault.ingest.pulses.joining import settle_emg_only
 from tmsvault.ingest.pulses.listed import ListedBlock
 from tmsvault.ingest.sources import Intake, Source
 from tmsvault.settings import Settings
@@ -52,6 +53,9 @@ def plan_session(
         if entry is not None:
             _check_conditions(entry, parts, f"recordings[{index}]", findings)
             signals |= {s.row.number: s.signal for s in _add_block(intake, entry, index)}
+    revision.pulses = settle_emg_only(revision.pulses, findings)
+    for number, pulse in enumerate(revision.pulses, 1):
+        pulse.number = number
     _check_samples(revision, findings)
     check_external(revision, findings)
     attached = add_attachments(intake, parts.whole) if parts.whole else {}
@@ -119,8 +123,8 @@ def _navigation(
 
 def _keep_known(intake: Intake, pulses: list[Pulse], main: Source, block: int) -> None:
     known = [pulse for pulse in pulses if pulse.condition is not None]
-    for number, pulse in enumerate(known, len(intake.revision.pulses) + 1):
-        pulse.number, pulse.block = number, block
+    for pulse in known:
+        pulse.block = block
     intake.revision.pulses.extend(known)
     if pulses and not known:
         message, remedy = "None of its pulses gets a condition.", "Check the map, or the table."

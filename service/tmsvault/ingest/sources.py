@@ -62,9 +62,8 @@ class Source:
     def bounds_around(self, sample: int) -> tuple[int, int]:
         """The start and stop of that stretch."""
         index, starts = self.segment_of(sample), self.signal.segment_starts
-        return starts[index], starts[index + 1] if index + 1 < len(
-            starts
-        ) else self.signal.n_samples
+        is_last = index + 1 == len(starts)
+        return starts[index], self.signal.n_samples if is_last else starts[index + 1]
 
     def time_s(self, sample: int) -> float | None:
         """A sample's time on the file's clock; None among sweeps whose times are unknown."""
@@ -152,9 +151,8 @@ class Intake:
 
     def _main_file(self, name: str) -> str:
         """An EGI recording is a folder, for which its first file of samples stands."""
-        return (
-            f"{name.rstrip('/')}/signal1.bin" if name.rstrip("/")[-4:].lower() == ".mff" else name
-        )
+        folder = name.rstrip("/")
+        return f"{folder}/signal1.bin" if folder.lower().endswith(".mff") else name
 
     def _check(self, signal: Signal, entry: SignalFile) -> None:
         name = self.folder.name_of(signal.files[0])

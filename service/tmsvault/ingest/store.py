@@ -15,9 +15,10 @@ from tmsvault.db.jobs import Job
 from tmsvault.db.recordings import CoilPose, Pulse
 from tmsvault.db.studies import Participant, Revision, Session
 from tmsvault.formats.anatomy import copy_without_text
-from tmsvault.ingest.placement import PARTICIPANT_FACTS
+from tmsvault.ingest.placement import Placement
 from tmsvault.ingest.plan import SessionPlan
-from tmsvault.studies.clinical import fill_from_tables, folder_names
+from tmsvault.studies.clinical import fill_from_tables
+from tmsvault.studies.spellings import folder_names
 from tmsvault_schemas.receipt import Receipt
 
 _LINKS = ("condition", "threshold", "target", "eeg_recording", "emg_recording")
@@ -60,20 +61,21 @@ def store_blobs(plan: SessionPlan, samples: list[Path], blobs: BlobStore) -> Non
 
 
 def add_session(
-    db: Db, job: Job, plan: SessionPlan, participant: Participant | None, receipt: Receipt
+    db: Db, job: Job, plan: SessionPlan, placement: Placement, receipt: Receipt
 ) -> Revision:
     """Add the session's rows and its audit entry."""
-    declared = plan.manifest.participant
-    participant = participant or Participant(study_id=job.study_id, **folder_names(declared.id))
-    for fact in PARTICIPANT_FACTS:
-        setattr(participant, fact, getattr(participant, fact) or getattr(declared, fact))
+    names = folder_names(plan.manifest.participant.id)
+    participant = placement.participant or Participant(study_id=job.study_id, **names)
+    for fact, value in placement.facts.items():
+        setattr(participant, fact, value)
     revision = plan.revision
     revision.number, revision.is_current, revision.user_id = 1, True, job.user_id
     revision.receipt = receipt.without_file_names().model_dump(mode="json")
     session = Session(participant=participant, **folder_names(receipt.session))
     db.add(session)
     add_revision(db, session, revision)
-    audit(db, "session.ingest", user_id=job.user_id, study_id=job.study_id, session=session.id)
+    of = {"user_id": job.user_id, "study_id": job.study_id}
+    audit(db, "session.ingest", **of, session=session.id, token=job.token_id)
     return revision
 
 

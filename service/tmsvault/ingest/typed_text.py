@@ -19,6 +19,8 @@ _OPENING_QUOTES, _CLOSING_QUOTES = "“„‘«", "”“’»"
 def read_typed(content: bytes, model: type[BaseModel], *, max_nesting: int) -> Any:
     """Plain content, in which the model's keys are spelled as the model spells them."""
     text = unicodedata.normalize("NFC", decode_saved(content, [])).translate(_SPACES)
+    if not text.strip():
+        raise FormatError("It is empty.", "Save it again, or fill it in.")
     return _tidied(parse_document(text, max_nesting=max_nesting), model)
 
 

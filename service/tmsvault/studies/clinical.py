@@ -1,20 +1,6 @@
 """What a study's tables of participants and scores say of a session."""
 
-from collections.abc import Collection
-
 from tmsvault.db.studies import Score, Session
-from tmsvault_schemas.labels import bids_label
-
-
-def folder_names(name: str) -> dict[str, str]:
-    """The three forms in which a participant's or a session's id is kept."""
-    return {"name": name, "label": bids_label(name), "folder_key": bids_label(name).lower()}
-
-
-def lookalike(key: str, known: Collection[str]) -> str | None:
-    """The known id that differs from a new one only by leading zeros, which spreadsheets drop."""
-    alike = (other for other in known if other.lstrip("0") == key.lstrip("0"))
-    return None if key in known else next(alike, None)
 
 
 def fill_from_tables(session: Session) -> None:

@@ -15,9 +15,9 @@ from tmsvault.db.stimulation import Condition, Threshold
 from tmsvault.db.studies import Participant, Revision, Session
 from tmsvault.errors import NotFound
 from tmsvault.studies.facts import clinical_facts, condition_facts, dose_facts
+from tmsvault.studies.spellings import folder_key
 from tmsvault.vault import Vault
 from tmsvault_schemas.facts import ChannelFacts
-from tmsvault_schemas.labels import bids_label
 from tmsvault_schemas.pages import Page
 from tmsvault_schemas.receipt import Receipt
 from tmsvault_schemas.sessions import (
@@ -42,8 +42,8 @@ def open_session(
         .join(Participant)
         .where(
             Participant.study_id == open_study(db, caller, action, study).id,
-            Participant.folder_key == bids_label(participant).lower(),
-            Session.folder_key == bids_label(session).lower(),
+            Participant.folder_key == folder_key(participant),
+            Session.folder_key == folder_key(session),
         )
     )
     if found is None:

@@ -1,5 +1,5 @@
 import json
-import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -34,13 +34,15 @@ def test_a_session_is_sent_once_even_across_restarts(watcher_of):
     assert [outcomes(watcher), outcomes(watcher), outcomes(watcher_of())] == [["stored"], [], []]
 
 
-def test_it_waits_while_a_file_grows_or_is_held_open(watcher_of, tmp_path):
-    watcher = watcher_of(settle_s=0.2)
+def test_it_waits_while_a_file_grows_or_is_held_open(watcher_of, tmp_path, monkeypatch):
+    clock = SimpleNamespace(now_s=0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr("tmsvault.client.watcher.time", clock)
+    watcher = watcher_of(settle_s=60)
     notes = tmp_path / "lab" / "2026" / "day1" / "notes.txt"
     for length in range(3):
         notes.write_text("x" * length)
         assert outcomes(watcher) == []
-        time.sleep(0.25)
+        clock.now_s += 61
     with notes.open("a"):
         assert outcomes(watcher) == []
     assert outcomes(watcher) == ["stored"]

@@ -1,6 +1,7 @@
 """Whatever a manifest or a table holds, the answer is a plan or a list of problems."""
 
 import copy
+import json
 
 import pytest
 import yaml
@@ -64,7 +65,7 @@ def files(tmp_path_factory):
 
 
 def pulses_or_problems(folder, manifest, rows):
-    (folder / "session.yaml").write_text(yaml.safe_dump(manifest), "utf-8")
+    (folder / "session.json").write_text(json.dumps(manifest), "utf-8")
     (folder / "t.csv").write_text("\n".join(map("\t".join, rows)), "utf-8")
     try:
         return draft_receipt(plan_folder(folder), "s").pulses

@@ -114,3 +114,27 @@ def test_letter_case_splits_neither_a_group_nor_a_score(tree, add):
     add("scores", "id,hdrs\nb,7\n")
     assert list(pd.read_csv(tree / "participants.tsv", sep="\t").group) == ["control"] * 2
     assert list(pd.read_csv(tree / "phenotype" / "scores.tsv", sep="\t").HDRS) == [24, 7]
+
+
+def test_an_id_finds_its_participant_with_or_without_the_prefix_and_never_another(tree, add):
+    add("participants", "id,age\n01,20\nsub-02,30\n1-12,40\n")
+
+    assert add("scores", "id,IQ\nsub-01,90\n").new_participants == []
+    assert add("scores", "participant_id,IQ\nsub-02,99\n").new_participants == []
+    with pytest.raises(Conflict, match='"11-2" where the study has "1-12"'):
+        add("scores", "id,IQ\n11-2,120\n")
+
+
+def test_a_record_number_is_no_score_and_phonemic_fluency_is_one(add):
+    receipt = add("scores", "subject,PatientID,Phonemic fluency\na,4711,31\n")
+
+    assert (receipt.ignored_columns, receipt.added) == (["PatientID"], 1)
+
+
+def test_a_table_spells_a_score_as_a_manifest_did(vault, admin, add, store):
+    store("01", scores={"HDRS": 24})
+    store("02")
+
+    add("scores", "id,session,hdrs\n01,02,11\n")
+
+    assert clinical(vault, admin, "02").scores == {"HDRS": 11}

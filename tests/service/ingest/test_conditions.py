@@ -56,6 +56,11 @@ def test_intensity_is_held_both_ways(thresholds, condition, percent_mso, percent
         ([LEFT], "{intensity: {percent_rmt: 120, percent_mso: 60}}", "conditions.c.intensity"),
         ([LEFT, LEFT], "{}", "thresholds[1]"),
         ([], "{sham: 'false'}", "conditions.c"),
+        ([], "{sham: verum}", "conditions.c"),
+        ([LEFT], "{intensity: {percent_rmt: 1.2}}", "conditions.c.intensity.percent_rmt"),
+        ([], "{intensity: {percent_mso: 0.6}}", "conditions.c.intensity.percent_mso"),
+        (["{kind: rmt, percent_mso: 0.55}"], "{}", "thresholds[0].percent_mso"),
+        ([], "{conditioning: {isi_ms: 0.1}}", "conditions.c.conditioning.isi_ms"),
     ],
 )
 def test_what_is_ambiguous_is_refused(thresholds, condition, field):

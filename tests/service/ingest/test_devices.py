@@ -273,3 +273,38 @@ def test_a_brainsight_sample_without_a_sweep_shifts_no_pose(tmp_path):
     (tmp_path / "a.txt").write_text(header + "\n".join(map("\t".join, rows)) + "\n")
     write_manifest(tmp_path, {"file": "a.txt", "emg": {"EMG 1": {"muscle": "FDI"}}})
     assert [pulse.pose.x_mm for pulse in plan_folder(tmp_path).revision.pulses] == [0, 2, 3]
+
+
+def test_a_table_that_was_saved_sorted_by_condition_goes_by_its_times(tmp_path):
+    rows = sorted(f"{'ab'[index % 2]},{time_s:.4f}" for index, time_s in enumerate(TIMES_S))
+
+    plan = plan_folder(table_session(tmp_path, "\n".join(["condition,time_s", *rows]), 30))
+
+    assert "".join(pulse.condition.name for pulse in plan.revision.pulses) == "ab" * 15
+
+
+def test_such_a_table_with_a_time_missing_is_not_taken_in_order(tmp_path):
+    text = "condition,time_s\na,1\na,3\nb,2\nb,\n"
+
+    assert "other intervals" in refusals(table_session(tmp_path, text))["recordings[0].table"]
+
+
+def test_two_rows_that_give_one_pulse_two_conditions_are_refused(tmp_path):
+    folder = table_session(tmp_path, "onset,condition\n1,a\n2,a\n2,b\n", pulses="table")
+
+    assert "Lines 3 and 4" in refusals(folder)["recordings[0].table"]
+
+
+def test_a_short_block_is_not_claimed_by_its_neighbour_in_the_same_emg_file(tmp_path):
+    times_s = jittered_times_s(68)
+    signal(tmp_path / "a.vhdr", times_s[:62], EEG)
+    signal(tmp_path / "b.vhdr", times_s[62:] - 60, EEG)
+    signal(tmp_path / "emg.vhdr", times_s)
+    emg_file = {"file": "emg.vhdr", "emg": MUSCLE}
+    write_manifest(tmp_path, *({"file": f"{name}.vhdr", "emg_file": emg_file} for name in "ab"))
+
+    plan = plan_folder(tmp_path)
+
+    assert [pulse.emg_sample for pulse in plan.revision.pulses] == list(np.rint(1000 * times_s))
+    assert [pulse.number for pulse in plan.revision.pulses] == list(range(1, 69))
+    assert plan.findings.warnings == []

@@ -53,6 +53,28 @@ def test_dropped_and_added_pulses_give_no_wrong_match_and_98_percent(noise_s, in
         assert found >= 0.98, seed
 
 
+def test_an_added_event_beside_a_missed_pulse_is_no_match_where_its_lag_gives_it_away():
+    rng = np.random.default_rng(0)
+    times_s = np.cumsum(rng.uniform(2.5, 3, 100))
+    lists = []
+    for missed in (np.arange(3, 100, 10), np.arange(7, 100, 10)):
+        added_s = rng.uniform(times_s[0], times_s[-1], 10)
+        lists.append(np.sort([*np.delete(times_s, missed), *added_s]))
+    first_s, second_s = lists[0], np.sort([*lists[1], times_s[47] + 0.008])
+
+    pairs = match_by_intervals(first_s, second_s)
+
+    assert list(first_s[pairs[:, 0]]) == list(second_s[pairs[:, 1]])
+    assert len(pairs) == 80
+
+
+def test_a_late_entry_is_matched_where_nothing_else_could_have_made_it():
+    times_s = np.cumsum(np.random.default_rng(0).uniform(2.5, 3, 100))
+    second_s = np.delete(times_s + 0.008 * (np.arange(100) == 47), 20)
+
+    assert len(match_by_intervals(np.delete(times_s, 70), second_s)) == 98
+
+
 @pytest.mark.parametrize("noise_s", [0.0, 0.003, 0.02])
 def test_pulses_at_a_fixed_rate_are_never_matched(noise_s):
     for seed in range(25):

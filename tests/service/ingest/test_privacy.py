@@ -1,18 +1,25 @@
 """A session whose every file names its participant: what is kept, and who sees the name."""
 
+import datetime
 import gzip
 import json
+import shutil
+from pathlib import Path
 
+import mffpy
 import mne
 import mne_bids
 import nibabel
 import numpy as np
 import pytest
+from mffpy.bin_writer import BinWriter
 
 from tests.support.cohorts import member
 from tests.support.ingesting import ingest
 from tests.support.sessions import jittered_times_s, spiky_uv, write_localite, write_manifest
 from tests.support.validator import bids_errors
+from tests.support.vendor_files import as_ant_notes
+from tests.support.vendor_texts import TEXTS
 from tmsvault.db.studies import Revision
 from tmsvault.errors import Forbidden
 from tmsvault.ingest.free_text import is_code
@@ -58,13 +65,19 @@ def raw(folder):
     return raw
 
 
+def files_that_name_her(tree):
+    found = []
+    for path in filter(Path.is_file, tree.rglob("*")):
+        content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        if b"zwicky" in (path.relative_to(tree).as_posix().encode() + content).lower():
+            found.append(path)
+    return found
+
+
 def test_the_tree_has_the_data_and_not_the_name(vault, admin, tree, folder, raw):
     ingest(vault, admin, "s", folder)
 
-    files = {path: path.read_bytes() for path in tree.rglob("*") if path.is_file()}
-    for path, content in files.items():
-        content = gzip.decompress(content) if path.suffix == ".gz" else content
-        assert b"zwicky" not in (path.relative_to(tree).as_posix().encode() + content).lower(), path
+    assert files_that_name_her(tree) == []
     assert bids_errors(tree) == []
     (path,) = mne_bids.find_matching_paths(tree, extensions=".vhdr")
     stored = mne_bids.read_raw_bids(path, verbose="error")
@@ -74,7 +87,9 @@ def test_the_tree_has_the_data_and_not_the_name(vault, admin, tree, folder, raw)
     image = nibabel.load(tree / "sub-01/ses-01/anat/sub-01_ses-01_T1w.nii.gz")
     assert list(image.get_fdata().ravel()) == list(range(16**3))
     with vault.read() as db:
-        assert {tree / name for name in study_listing(db, 1)} == set(files)
+        assert {tree / name for name in study_listing(db, 1)} == set(
+            filter(Path.is_file, tree.rglob("*"))
+        )
 
 
 def test_replies_name_no_file_and_originals_are_whole_for_owners_only(
@@ -116,3 +131,59 @@ def test_replies_name_no_file_and_originals_are_whole_for_owners_only(
 def test_codes_are_told_from_typed_text():
     assert all(map(is_code, ["Stimulus/S  1", "R128", "Rect. Grid 1 (0, 2)", "Trajectory M1L"]))
     assert not any(map(is_code, ["Comment/Ada moved", "Zwicky_M1", "1.2.1990", "Müller"]))
+
+
+def planted(source, target, old, new):
+    content = source.read_bytes()
+    assert old in content and len(old) == len(new)
+    target.write_bytes(content.replace(old, new))
+
+
+def write_egi(path):
+    samples, writer = BinWriter(1000), mffpy.Writer(str(path))
+    samples.add_block(spiky_uv([0.05], 33, 1000).astype("f4"))
+    began = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
+    event = {"beginTime": began + datetime.timedelta(seconds=0.1), "duration": 1000, "code": "note"}
+    writer.addxml("fileInfo", recordTime=began)
+    writer.addxml(
+        "eventTrack", name="Zwicky", trackType="EVNT", events=[event | {"label": "Zwicky"}]
+    )
+    writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
+    writer.addbin(samples)
+    writer.write()
+    field = '<field><name>Last Name</name><data dataType="string">Zwicky</data></field>'
+    (path / "subject.xml").write_text(
+        f'<patient xmlns="http://www.egi.com/subject_mff"><fields>{field}</fields></patient>'
+    )
+
+
+def test_no_name_comes_out_of_ant_egi_nexstim_spike2_or_brainsight(
+    vault, admin, tree, folder, real_data
+):
+    ant = real_data / "eeg/ant/test_CA_208"
+    planted(ant.with_suffix(".cnt"), folder / "Zwicky.cnt", b"antio test", b"Ada Zwicky")
+    notes = as_ant_notes(ant.with_suffix(".evt").read_bytes(), b"Zwicky moved")
+    (folder / "Zwicky.evt").write_bytes(notes)
+    write_egi(folder / "Zwicky.mff")
+    shutil.copyfile(real_data / "eeg/eximia/test_eximia.nxe", folder / "Zwicky.nxe")
+    spike2 = real_data / "emg/spike2/Example Data 1.smr"
+    planted(spike2, folder / "Zwicky.smr", b"trigger", b"Zwicky1")
+    with (folder / "Zwicky.smr").open("r+b") as file:
+        file.seek(112)  # The first line of the file's comment.
+        file.write(b"\x06Zwicky")
+    brainsight = TEXTS["brainsight.txt"].replace("Müller", "Zwicky").replace("M1", "Zwicky hand")
+    (folder / "Zwicky.txt").write_text(brainsight.replace("Sample 1", "Zwicky 1"), "utf-8")
+    (folder / "times.csv").write_text("onset\n0.05\n")
+    timed, muscle = {"pulses": "table", "table": "times.csv"}, {"muscle": "FDI"}
+    write_manifest(
+        folder,
+        *({"file": f"Zwicky.{ending}"} | timed for ending in ("cnt", "mff", "nxe")),
+        {"file": "Zwicky.smr", "emg": {"Chan1": muscle}, "pulses": {"marker": "Zwicky1"}},
+        {"file": "Zwicky.txt", "emg": {"EMG 1": muscle}},
+        conditions={"M1": {}},
+    )
+
+    assert ingest(vault, admin, "s", folder).pulses == 3 + 10 + 2
+
+    assert files_that_name_her(tree) == []
+    assert "Zwicky" not in describe_session(vault, admin, **IDS).model_dump_json()

@@ -115,3 +115,25 @@ def test_a_manifest_as_typed_equals_the_clean_one(content):
 def test_a_date_with_two_readings_is_refused():
     with pytest.raises(ValidationError, match="either way round"):
         Visit(id="1", date="03/04/2026")
+
+
+def test_a_default_value_in_one_entry_overrules_the_next():
+    entries = [{"file": "new*", "pulses": {"delay_ms": 0}}, {"pulses": {"delay_ms": 5}}]
+
+    merged = merge_protocol({"recordings": ["new", "old"]}, Protocol(recordings=entries).content())
+
+    assert [entry["pulses"]["delay_ms"] for entry in merged["recordings"]] == [0, 5]
+
+
+def test_cleaned_epochs_take_neither_a_marker_nor_muscles_from_the_protocol():
+    entry = {"file": "a.set", "cleaned": "TESA"}
+
+    merged = merge_protocol({"recordings": [entry]}, PROTOCOL.content())
+
+    assert merged["recordings"] == [entry | {"condition": "rest"}]
+
+
+@pytest.mark.parametrize("option", [{"sampling_rate_hz": "5.000"}, {"pre_pulse_ms": "0.05"}])
+def test_kilohertz_and_seconds_do_not_pass_for_hertz_and_milliseconds(option):
+    with pytest.raises(ValidationError, match="write it in"):
+        Protocol(recordings=[option])

@@ -200,3 +200,17 @@ def test_only_the_samples_around_marked_pulses_are_read(tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "read_signal", counting)
     plan = plan_folder(session(tmp_path, TIMES_S, TIMES_S))
     assert 0 < sum(stretches) < 0.15 * plan.signals[0].n_samples
+
+
+def test_pairs_that_the_manifest_takes_for_single_pulses_are_warned_of(tmp_path):
+    every_s = np.add.outer(TIMES_S, [0, 0.1]).ravel()
+
+    assert "12 pulses come within" in said(plan_folder(session(tmp_path, every_s, every_s)))
+
+
+@pytest.mark.parametrize(("gain", "swing"), [(10_000, " V after"), (0.001, " µV after")])
+def test_samples_in_the_wrong_unit_are_warned_of(tmp_path, gain, swing):
+    write_signal(tmp_path / "a.vhdr", gain * spiky_uv(TIMES_S), [(t, 1) for t in TIMES_S])
+    write_manifest(tmp_path, EMG)
+
+    assert swing in said(plan_folder(tmp_path))

@@ -9,13 +9,15 @@ import mne_bids
 import numpy as np
 import pytest
 
-from tests.support.sessions import SMALL_EEG, edit_manifest, simulated_session
+from tests.support.ingesting import ingest, ingest_job
+from tests.support.sessions import SMALL_EEG, edit_manifest, plan_folder, simulated_session
 from tests.support.validator import bids_errors
-from tmsvault import VaultError
+from tmsvault.studies.sessions import list_sessions
 from tmsvault_analysis.simulation.design import Schedule, Stimulus
 from tmsvault_analysis.simulation.lab_files import write_session
 from tmsvault_analysis.simulation.person import Person
 from tmsvault_analysis.simulation.recording import simulate_recording
+from tmsvault_schemas.jobs import Failure
 
 
 def test_real_localite_markers_give_each_pulse_its_pose(client, server, study, real_data, tmp_path):
@@ -65,47 +67,52 @@ def test_the_same_upload_at_once_and_again_makes_one_session(client, study, tmp_
     assert len(client.query("sessions", study=study)) == 1
 
 
-@pytest.mark.parametrize(
-    ("change", "field"),
-    [
-        (lambda m: m["thresholds"][0].update(percent_mso=33), "session.id"),
-        (
-            lambda m: (m["session"].update(id="2"), m["participant"].update(sex="O")),
-            "participant.sex",
+def refusal(vault, admin, folder):
+    return Failure.model_validate(ingest_job(vault, admin, "s", folder).failure)
+
+
+def stored(vault, admin):
+    return list_sessions(vault, admin, study="s").items, set(vault.blobs.root.glob("*/*"))
+
+
+def test_a_contradiction_is_refused(vault, admin, tree, folder):
+    simulated_session(folder)
+    ingest(vault, admin, "s", folder)
+    before, manifest = stored(vault, admin), (folder / "session.yaml").read_bytes()
+    changes = {
+        "session.id": lambda m: m["thresholds"][0].update(percent_mso=33),
+        "participant.sex": lambda m: (
+            m["session"].update(id="2"),
+            m["participant"].update(sex="O"),
         ),
-        (lambda m: m["participant"].update(id="0-1"), "participant.id"),
-    ],
-)
-def test_a_contradiction_is_refused(client, study, tmp_path, change, field):
-    simulated_session(tmp_path)
-    client.upload(tmp_path, study=study)
-    before = client.query("pulses", study=study)
-    edit_manifest(tmp_path, change)
+        "participant.id": lambda m: m["participant"].update(id="0-1"),
+    }
 
-    with pytest.raises(VaultError) as refusal:
-        client.upload(tmp_path, study=study)
-
-    assert (refusal.value.kind, [p.field for p in refusal.value.problems]) == ("conflict", [field])
-    assert client.query("pulses", study=study).equals(before)
+    for field, change in changes.items():
+        (folder / "session.yaml").write_bytes(manifest)
+        edit_manifest(folder, change)
+        failure = refusal(vault, admin, folder)
+        assert (failure.kind, [p.field for p in failure.problems]) == ("conflict", [field])
+    assert stored(vault, admin) == before
 
 
-def test_the_same_recording_under_another_id_is_warned_of(client, study, tmp_path):
-    simulated_session(tmp_path)
-    client.upload(tmp_path, study=study)
-    edit_manifest(tmp_path, lambda manifest: manifest["participant"].update(id="02"))
-    assert "count twice" in " ".join(client.upload(tmp_path, study=study).warnings)
+def test_a_dry_run_stores_nothing(vault, admin, tree, folder):
+    simulated_session(folder)
 
+    receipt = ingest(vault, admin, "s", folder, dry_run=True)
 
-def test_a_dry_run_stores_nothing(client, server, study, tmp_path):
-    simulated_session(tmp_path, seed=42)
-    blobs = set((server.data / "blobs").glob("*/*"))
-    receipt = client.upload(tmp_path, study=study, dry_run=True)
     assert (receipt.outcome, receipt.pulses) == ("checked", 16)
-    assert client.query("sessions", study=study).empty
-    assert set((server.data / "blobs").glob("*/*")) == blobs
+    assert stored(vault, admin) == ([], set())
 
 
-def test_every_problem_comes_at_once_and_nothing_is_stored(client, server, study, tmp_path):
+def test_a_manifest_that_notepad_named_is_one(vault, admin, tree, folder):
+    simulated_session(folder)
+    (folder / "session.yaml").rename(folder / "Session.yaml.txt")
+
+    assert ingest(vault, admin, "s", folder).unused_files == []
+
+
+def test_every_problem_comes_at_once_and_nothing_is_stored(vault, admin, tree, folder):
     def spoil(manifest):
         manifest["participant"]["age"] = "old"
         manifest["conditions"]["test"]["hemishpere"] = "left"
@@ -114,14 +121,10 @@ def test_every_problem_comes_at_once_and_nothing_is_stored(client, server, study
         manifest["recordings"][0]["emg"] = {"FDl": {"muscle": "FDI"}}
         manifest["recordings"].append({"file": "lost.vhdr", "condition": "test"})
 
-    simulated_session(tmp_path, seed=43)
-    edit_manifest(tmp_path, spoil)
-    blobs = set((server.data / "blobs").glob("*/*"))
+    simulated_session(folder)
+    edit_manifest(folder, spoil)
 
-    with pytest.raises(VaultError) as refusal:
-        client.upload(tmp_path, study=study)
-
-    problems = {problem.field: problem for problem in refusal.value.problems}
+    problems = {problem.field: problem for problem in refusal(vault, admin, folder).problems}
     assert set(problems) == {
         "participant.age",
         "conditions.test.hemishpere",
@@ -134,12 +137,11 @@ def test_every_problem_comes_at_once_and_nothing_is_stored(client, server, study
     assert all(problem.file and problem.remedy for problem in problems.values())
     assert 'Did you mean "hemisphere"?' in problems["conditions.test.hemishpere"].remedy
     assert '"Stimulus/S  1" (8)' in problems["recordings[0].condition.map"].message
-    assert client.query("sessions", study=study).empty
-    assert set((server.data / "blobs").glob("*/*")) == blobs
-    assert not list(server.tree(study).glob("sub-*"))
+    assert stored(vault, admin) == ([], set())
+    assert not list(tree.glob("sub-*"))
 
 
-def test_a_marker_on_the_conditioning_pulse_is_moved_to_the_test(client, study, tmp_path):
+def test_a_marker_on_the_conditioning_pulse_is_moved_to_the_test(tmp_path):
     schedule = simulated_session(tmp_path, {Stimulus("LICI", isi_ms=100): 5}).schedule
     samples = np.array(schedule.samples(2000))
     markers = (tmp_path / "block.vmrk").read_text("utf-8")
@@ -150,6 +152,6 @@ def test_a_marker_on_the_conditioning_pulse_is_moved_to_the_test(client, study, 
         tmp_path, lambda m: m["recordings"][0].update(pulses={"locked_to": "conditioning"})
     )
 
-    client.upload(tmp_path, study=study)
+    pulses = plan_folder(tmp_path).revision.pulses
 
-    assert list(client.query("pulses", study=study).time_s) == pytest.approx(samples / 2000)
+    assert [pulse.time_s for pulse in pulses] == pytest.approx(samples / 2000)

@@ -42,13 +42,13 @@ def get_study(vault: TheVault, caller: TheCaller, study: str) -> StudyInfo:
     return studies.describe_study(vault, caller, study)
 
 
-@router.get("/studies/{study}/protocol", response_model_exclude_defaults=True)
+@router.get("/studies/{study}/protocol", response_model_exclude_unset=True)
 def get_protocol(vault: TheVault, caller: TheCaller, study: str) -> Protocol:
     """The defaults of the study's manifests."""
     return protocols.describe_protocol(vault, caller, study=study)
 
 
-@router.put("/studies/{study}/protocol", response_model_exclude_defaults=True)
+@router.put("/studies/{study}/protocol", response_model_exclude_unset=True)
 def set_protocol(vault: TheVault, caller: TheCaller, study: str, protocol: Protocol) -> Protocol:
     """Replace the defaults, for uploads from now on."""
     return protocols.set_protocol(vault, caller, study=study, protocol=protocol)

@@ -8,7 +8,7 @@ import typer
 from tmsvault.cli.options import AsJson
 from tmsvault.cli.output import print_json, print_table
 from tmsvault.errors import Invalid
-from tmsvault_schemas.survey import FolderSurvey
+from tmsvault_schemas.survey import FolderSurvey, Question
 
 app = typer.Typer()
 
@@ -36,7 +36,13 @@ def _inspect_file(file: Path, as_json: bool) -> None:
     if as_json:
         print_json(facts)
     else:
-        print_table([file.name, ""], facts.items())
+        print_table([file.name, ""], [(key, _as_text(value)) for key, value in facts.items()])
+
+
+def _as_text(value: object) -> object:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {item}" for key, item in value.items()) or "none"
+    return ", ".join(map(str, value)) if isinstance(value, list) else value
 
 
 def _inspect_folder(folder: Path, as_json: bool) -> None:
@@ -55,10 +61,9 @@ def _inspect_folder(folder: Path, as_json: bool) -> None:
 
 
 def _remarks(survey: FolderSurvey) -> list[str]:
-    asked = [(question, f"{question.field}: {question.message}") for question in survey.missing]
     sections = {
-        "Fill in:": [line for question, line in asked if question.is_required],
-        "Add, if you know it:": [line for question, line in asked if not question.is_required],
+        "Fill in:": [_asked(question) for question in survey.missing if question.is_required],
+        "Add, if you know it:": [_asked(q) for q in survey.missing if not q.is_required],
         "Check:": survey.guesses,
         "Cannot be read:": [f"{f.path}: {f.problem}" for f in survey.files if f.problem],
     }
@@ -66,3 +71,9 @@ def _remarks(survey: FolderSurvey) -> list[str]:
     for title, items in sections.items():
         lines += [title, *(f"  {item}" for item in items)] if items else []
     return lines
+
+
+def _asked(question: Question) -> str:
+    unsaid = [choice for choice in question.choices if choice not in question.message]
+    choices = f" Choose from: {', '.join(question.choices)}." if unsaid else ""
+    return f"{question.field}: {question.message}{choices}"

@@ -8,7 +8,6 @@ import typer
 from tmsvault.cli.options import AsJson, StudyName, Token, Url
 from tmsvault.cli.output import print_json, print_table
 from tmsvault.client.client import Client
-from tmsvault.errors import Invalid
 from tmsvault_schemas.sessions import TableReceipt
 
 app = typer.Typer(
@@ -96,25 +95,11 @@ def scores(
 
 
 def _read(file: Path) -> dict[str, Any]:
-    from pydantic import ValidationError
-
-    from tmsvault.formats.errors import FormatError
-    from tmsvault.formats.text import read_bounded
-    from tmsvault.ingest.typed_text import read_typed
+    from tmsvault.ingest.protocol_text import read_protocol
     from tmsvault.settings import Settings
-    from tmsvault_schemas.problems import validation_problems
-    from tmsvault_schemas.protocol import Protocol
 
-    limits = Settings(data=file.parent)
-    try:
-        content = read_bounded(file, limits.max_body_bytes)
-        document = read_typed(content, Protocol, max_nesting=limits.max_nesting)
-        return Protocol.model_validate(document).content()
-    except FormatError as error:
-        problems = [error.as_problem(file.name)]
-    except ValidationError as error:
-        problems = validation_problems(error, Protocol, file=file.name)
-    raise Invalid("The protocol cannot be used.", problems)
+    max_nesting = Settings(data=file.parent).max_nesting
+    return read_protocol(file.read_bytes(), max_nesting=max_nesting, file=file.name).content()
 
 
 def _print_added(receipt: TableReceipt, as_json: bool) -> None:

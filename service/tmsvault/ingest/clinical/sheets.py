@@ -28,7 +28,7 @@ _FACTS = {
 COLUMN_NAMES = [*_PARTICIPANT, *_SESSION, *(name for names in _FACTS.values() for name in names)]
 # Numbers that are no score. A spreadsheet saves a date as a number, too.
 _IDENTIFYING = re.compile(
-    r"birth|phone|postcode|postal|insurance|"
+    r"birth|phone(?!m|t)|postcode|postal|insurance|(patient|case|hospital|nhs).?(id|no|nr|num)|"
     r"(?<![a-z])(dob|born|date|name|mrn|zip|id|ssn|record|mobile|tel)(?![a-z])",
     re.IGNORECASE,
 )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tmsvault.ingest.matching.chance import beyond_chance
 from tmsvault.ingest.matching.rivals import Pairs, Times, has_no_rival, lags_s
 
 NO_PAIRS: Pairs = np.empty((0, 2), np.intp)
@@ -83,10 +84,8 @@ def _pairs(a: Times, b: Times, tolerance_s: float) -> Pairs:
     low, high = np.searchsorted(b, a - tolerance_s), np.searchsorted(b, a + tolerance_s)
     own = np.flatnonzero(high - low == 1)
     partners_s = b[low[own]]
-    rivals = np.searchsorted(a, partners_s + tolerance_s) - np.searchsorted(
-        a, partners_s - tolerance_s
-    )
-    return np.asarray(np.column_stack([own, low[own]])[rivals == 1])
+    first, stop = np.searchsorted(a, [partners_s - tolerance_s, partners_s + tolerance_s])
+    return np.asarray(np.column_stack([own, low[own]])[stop - first == 1])
 
 
 def _seeds(a: Times, b: Times, tolerance_s: float) -> list[tuple[int, _Clock]]:
@@ -132,7 +131,8 @@ def _refine(a: Times, b: Times, clock: _Clock, search_s: float) -> tuple[Pairs, 
         # The 80th percentile of a normal distribution's absolute values is 1.28 deviations.
         scatter_s = float(np.quantile(np.abs(partners_s - clock(own_s)), 0.8)) / 1.28
         tolerance_s = min(max(5 * scatter_s, _LEAST_TOLERANCE_S), _MOST_TOLERANCE_S)
-    return _unbroken(_pairs(clock(a), b, tolerance_s), len(a), len(b)), clock, scatter_s
+    pairs = _unbroken(_pairs(clock(a), b, tolerance_s), len(a), len(b))
+    return beyond_chance(clock(a), b, pairs, scatter_s, tolerance_s), clock, scatter_s
 
 
 def _unbroken(pairs: Pairs, n_first: int, n_second: int) -> Pairs:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.matching.intervals import match_by_intervals, match_from
-from tmsvault.ingest.matching.rivals import Times
+from tmsvault.ingest.matching.rivals import Pairs, Times
 from tmsvault_schemas.manifest_files import EmgFile, PoseFile, PulseTable
 
 _AGREEMENT_S, _NEGLIGIBLE_S = 0.1, 0.005
@@ -47,24 +47,40 @@ def pair_up(
         findings.refuse(f"{entries.field}.first", message, "Count from 1.", entries.declared.file)
         return None
     is_named_outright = entries.declared.first and len(times_s) == 1
-    if own is None or other is None or entries.declared.by_order or is_named_outright:
+    if entries.declared.by_order or is_named_outright:
         return _by_order(len(times_s), entries, None, findings)
+    if own is None or other is None:
+        agrees = False if _runs_backwards(entries.times_s) else None
+        return _by_order(len(times_s), entries, agrees, findings)
+    pairs, agrees = _by_intervals(own, other, leads_s, entries.declared.first)
+    if len(pairs) == 0:
+        return _by_order(len(own), entries, agrees, findings)
+    _report(own[pairs[:, 0]], other[pairs[:, 1]], len(own), entries, findings)
+    return Pairing(dict(pairs.tolist()))
+
+
+def _by_intervals(
+    own: Times, other: Times, leads_s: Sequence[float], first: int | None
+) -> tuple[Pairs, bool]:
+    """The pairs, and whether the two lists have the same intervals from first to last."""
     readings = [own]
     if max(leads_s, default=0.0) > _NEGLIGIBLE_S:
         moved = (own - leads_s, own + leads_s)
         readings += [reading for reading in moved if np.all(np.diff(reading) > 0)]
-    if entries.declared.first:
-        pairs = max((match_from(reading, other, first) for reading in readings), key=len)
+    if first:
+        pairs = max((match_from(reading, other, first - 1) for reading in readings), key=len)
     else:
         pairs = max((match_by_intervals(reading, other) for reading in readings), key=len)
     agrees = len(own) == len(other) and any(_agree(reading, other) for reading in readings)
     # A few late entries should not cost their pulses a partner, where order and intervals concur.
     if len(pairs) and agrees and np.array_equal(pairs[:, 0], pairs[:, 1]):
         pairs = np.column_stack([np.arange(len(own))] * 2)
-    if len(pairs) == 0:
-        return _by_order(len(own), entries, agrees, findings)
-    _report(own[pairs[:, 0]], other[pairs[:, 1]], len(own), entries, findings)
-    return Pairing(dict(pairs.tolist()))
+    return pairs, agrees
+
+
+def _runs_backwards(times_s: Sequence[float | None]) -> bool:
+    """Whether a list's own times say that it is not in the order of its pulses."""
+    return bool(np.any(np.diff([time_s for time_s in times_s if time_s is not None]) < 0))
 
 
 def _rising(times_s: Sequence[float | None]) -> Times | None:

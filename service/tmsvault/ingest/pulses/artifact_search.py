@@ -51,15 +51,12 @@ def _spikes(source: Source, chunk: Floats) -> list[tuple[int, float]]:
     high = np.flatnonzero(trace > _LEAST_IN_NOISES)
     spikes, swing = [], source.samples_in(_SWING_MS) + 2
     for at in high[np.diff(high, prepend=-rise - 1) > rise]:
-        peak, earlier = (
-            trace[at : at + rise + 1].max(),
-            trace[max(at - before, 0) : max(at - rise, 0)],
-        )
+        peak = trace[at : at + rise + 1].max()
+        earlier = trace[max(at - before, 0) : max(at - rise, 0)]
         if len(earlier) and peak > _LEAST_LEAP * earlier.max():
             onset = at + int(np.argmax(trace[at : at + rise + 1] > _FAINT * peak))
-            if source.row.datatype == "eeg" or _is_brief(
-                source, chunk[picks, onset : onset + swing]
-            ):
+            window = chunk[picks, onset : onset + swing]
+            if source.row.datatype == "eeg" or _is_brief(source, window):
                 spikes.append((int(onset) + 2, float(peak)))
     return spikes
 

@@ -72,9 +72,8 @@ def _onsets(trace: Floats, busy: Ints, sample_ms: float) -> list[int]:
     lull = max(round(0.4 / sample_ms), 1)
     onsets = [int(busy[0])]
     for index in busy[1:][np.diff(busy) > 1]:
-        leap = trace[index : index + lull + 1].max() / max(
-            trace[max(index - lull, 0) : index].max(), 1
-        )
+        before = trace[max(index - lull, 0) : index].max()
+        leap = trace[index : index + lull + 1].max() / max(before, 1)
         if leap > 3 and (index - onsets[-1]) * sample_ms > _RINGING_MS:
             onsets.append(int(index))
     return onsets

@@ -13,7 +13,8 @@ from tmsvault.ingest.pulses.clipping import check_clipping
 from tmsvault.ingest.pulses.deliveries import find_deliveries
 from tmsvault.ingest.pulses.joining import Track, pulse_row, with_emg
 from tmsvault.ingest.pulses.marks import Marks, find_marks
-from tmsvault.ingest.pulses.table import Row, apply_row, read_rows
+from tmsvault.ingest.pulses.scale import check_scale
+from tmsvault.ingest.pulses.table import Row, apply_row, read_rows, rows_by_sample
 from tmsvault.ingest.pulses.timing import isi_ms, set_time_zero
 from tmsvault.ingest.sources import Intake, Source
 from tmsvault_schemas.manifest_files import Recording
@@ -40,10 +41,10 @@ class Block:
         conditions = [self._by_name[name] for name in self.entry.named_conditions]
         conditions += {row.condition for row in rows or [] if row.condition}
         if rows and self.entry.pulses.source == "table":
-            self._timed = _by_sample(main, rows)
-        marks = (
-            Marks(sorted(self._timed)) if self._timed else find_marks(main, coded, self.findings)
-        )
+            self._timed = self._by_sample(main, {row: row.time_s for row in rows})
+            marks: Marks | None = Marks(sorted(self._timed))
+        else:
+            marks = find_marks(main, coded, self.findings)
         own = self._track(main, marks, conditions)
         other = self._track(emg, find_marks(emg, (), self.findings), conditions) if emg else None
         if self._is_refused:
@@ -62,6 +63,12 @@ class Block:
     @property
     def _is_refused(self) -> bool:
         return len(self.findings.problems) > self._problems_before
+
+    def _by_sample(self, source: Source, times_s: dict[Row, float | None]) -> dict[int, Row]:
+        assert self.entry.table is not None
+        with self.findings.reading(self.entry.table.file, f"{self.field}.table"):
+            return rows_by_sample(source, times_s)
+        return {}
 
     def _track(self, source: Source, marks: Marks | None, conditions: list[Condition]) -> Track:
         deliveries = find_deliveries(source, marks, conditions, self.findings) if marks else []
@@ -131,7 +138,9 @@ class Block:
             self.findings.warnings.append(
                 f"{source.label}: the time zero of {len(outside)} pulses was not recorded."
             )
-        check_clipping(source, [d for d in track.deliveries if d.condition], self.findings)
+        kept = [delivery for delivery in track.deliveries if delivery.condition]
+        check_clipping(source, kept, self.findings)
+        check_scale(source, kept, self.findings)
 
     def _join(self, own: Track, other: Track | None, partners: dict[int, int]) -> list[Pulse]:
         pulses = [pulse_row(own.source, delivery) for delivery in own.deliveries]
@@ -140,8 +149,4 @@ class Block:
                 for index, row in self._rows.items():
                     if pulses[index].condition:
                         apply_row(self.intake, pulses[index], row)
-        return with_emg(pulses, other, partners, self.findings) if other else pulses
-
-
-def _by_sample(source: Source, rows: list[Row]) -> dict[int, Row]:
-    return {source.samples_in(1000 * (row.time_s or 0.0)): row for row in reversed(rows)}
+        return with_emg(pulses, other, partners) if other else pulses

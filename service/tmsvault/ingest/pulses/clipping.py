@@ -30,9 +30,8 @@ def check_clipping(source: Source, deliveries: list[Delivery], findings: Finding
         if stop <= start:
             continue
         clipped = _clipped(source, source.signal.read(start, stop)[picks], rails)
-        lasting = clipped[:, delivery.sample + source.samples_in(_ARTIFACT_MS) - start :].any(
-            axis=1
-        )
+        after_artifact = delivery.sample + source.samples_in(_ARTIFACT_MS) - start
+        lasting = clipped[:, after_artifact:].any(axis=1)
         delivery.flags += [_FLAGS[kind] for kind in sorted(set(types[lasting]))]
         ever, late, n_late = ever | clipped.any(axis=1), late | lasting, n_late + int(lasting.any())
     if n_late:

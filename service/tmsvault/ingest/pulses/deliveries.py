@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from tmsvault.db.stimulation import Condition
 from tmsvault.ingest.findings import Findings
@@ -11,6 +12,9 @@ from tmsvault.ingest.sources import Source
 from tmsvault_schemas.vocabulary import PulseFlag
 
 _LEAST_TOLERANCE_MS = 1.0
+# Pulses that follow each other sooner are a pair or a train in any usual protocol.
+_CROWDED_MS = 260.0
+_LOOKS = 16
 
 
 @dataclass
@@ -43,6 +47,11 @@ class Group:
 
     pulses: list[int]
     echoes: list[int] = field(default_factory=list)
+
+
+def spread(deliveries: Sequence[Delivery]) -> list[Delivery]:
+    """Enough of them, from all along a recording, to judge the rest by."""
+    return list(deliveries[:: max(len(deliveries) // _LOOKS, 1)])
 
 
 def patterns_of(conditions: Iterable[Condition]) -> set[Pattern]:
@@ -100,6 +109,13 @@ def find_deliveries(
         remedy = "Keep only markers that come once for each delivery."
         findings.refuse(f"{source.field}.condition.map", message, remedy, source.entry.file)
     _report(source, deliveries, marks, findings)
+    starts_ms = [times_ms[group.pulses[0]] for group in groups]
+    if crowded := sum(later - earlier < _CROWDED_MS for earlier, later in pairwise(starts_ms)):
+        findings.warnings.append(
+            f"{source.label}: {crowded} pulses come within a quarter second of the one before, and "
+            "count as trials of their own. For pairs or trains, give their condition its "
+            "conditioning or train, with the right interval."
+        )
     return deliveries
 
 

@@ -1,5 +1,6 @@
 """From deliveries to the rows of pulses, with the side of a separate EMG file."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,9 +48,7 @@ def locate(pulse: Pulse, source: Source, delivery: Delivery) -> None:
         pulse.flag(word)
 
 
-def with_emg(
-    pulses: list[Pulse], emg: Track, partners: dict[int, int], findings: Findings
-) -> list[Pulse]:
+def with_emg(pulses: list[Pulse], emg: Track, partners: dict[int, int]) -> list[Pulse]:
     """Add the EMG file's side. A pulse that only it has is put on the recording's clock."""
     for index, pulse in enumerate(pulses):
         if index in partners and emg.deliveries[partners[index]].condition:
@@ -65,9 +64,26 @@ def with_emg(
         pulses.append(pulse := pulse_row(emg.source, emg.deliveries[index]))
         pulse.time_s = float(mapped_s[index])
         pulse.flag("no_eeg")
-    if alone:
-        findings.warnings.append(f"{emg.source.label}: the EEG lacks {len(alone)} of its pulses.")
     return sorted(pulses, key=lambda pulse: pulse.time_s or 0.0) if alone else pulses
+
+
+def settle_emg_only(pulses: list[Pulse], findings: Findings) -> list[Pulse]:
+    """A session's pulses, less those that one recording lacks because they are another's."""
+    taken = {(pulse.emg_recording, pulse.emg_sample) for pulse in pulses if pulse.eeg_recording}
+    kept = []
+    for pulse in pulses:
+        place = (pulse.emg_recording, pulse.emg_sample)
+        if not (_lacks_eeg(pulse) and place in taken):
+            kept.append(pulse)
+            taken.add(place)
+    lacking = Counter(p.emg_recording.number for p in kept if p.emg_recording and _lacks_eeg(p))
+    for number, count in lacking.items():
+        findings.warnings.append(f"Recording {number}: the EEG lacks {count} of its pulses.")
+    return kept
+
+
+def _lacks_eeg(pulse: Pulse) -> bool:
+    return "no_eeg" in (pulse.flags or "").split()
 
 
 def _unmatched_nearby(count: int, partners: dict[int, int]) -> list[int]:

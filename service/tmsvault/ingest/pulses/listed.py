@@ -28,7 +28,7 @@ class ListedBlock(Block):
         return [] if self._is_refused else pulses
 
     def _deliveries(self, source: Source, times_s: dict[Row, float | None]) -> dict[Row, Delivery]:
-        by_sample = {source.samples_in(1000 * t): r for r, t in times_s.items() if t is not None}
+        by_sample = self._by_sample(source, times_s)
         named = self.entry.condition
         only = self._by_name[named] if isinstance(named, str) else None
         conditions = [found for row in times_s if (found := only or row.condition)]

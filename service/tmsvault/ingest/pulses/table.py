@@ -11,7 +11,7 @@ from tmsvault.formats.tables.table import Table, read_table
 from tmsvault.ingest.conditions import target_named
 from tmsvault.ingest.doses import MSO_TOLERANCE, dose_of_pulse
 from tmsvault.ingest.pulses.marks import squeezed
-from tmsvault.ingest.sources import Intake
+from tmsvault.ingest.sources import Intake, Source
 from tmsvault_schemas.manifest_files import PulseTable, Recording
 from tmsvault_schemas.problems import choices_remedy
 from tmsvault_schemas.spreadsheet import from_cell
@@ -58,7 +58,10 @@ def read_rows(intake: Intake, entry: Recording, field: str, label: str) -> list[
         if not table.rows:
             raise FormatError("It has no rows.", "Give each pulse a row.")
         intake.note(label, [*table.notes, f"it gives {', '.join(columns)}."])
-        return _rows(table, columns, _conditions(intake, entry))
+        rows = _rows(table, columns, _conditions(intake, entry))
+        if "pulse" in columns:
+            return _by_number(rows, table.numbers(columns["pulse"]))
+        return rows if declared.by_order else _by_time(rows)
     return None
 
 
@@ -117,7 +120,7 @@ def _rows(table: Table, columns: dict[str, str], conditions: Mapping[str, Condit
     rows = [Row(*row) for row in values]
     for row in rows:
         _check(row)
-    return _in_order(rows, numbers("pulse")) if "pulse" in columns else rows
+    return rows
 
 
 def _condition(line: int, cell: str, conditions: Mapping[str, Condition]) -> Condition:
@@ -141,7 +144,14 @@ def _check(row: Row) -> None:
         raise FormatError(f"Line {row.line}: its target is no short line of text.", "Shorten it.")
 
 
-def _in_order(rows: list[Row], numbers: list[float | None]) -> list[Row]:
+def _by_time(rows: list[Row]) -> list[Row]:
+    """Sort a table by its times, if every row has one."""
+    if any(row.time_s is None for row in rows):
+        return rows
+    return sorted(rows, key=lambda row: row.time_s or 0.0)
+
+
+def _by_number(rows: list[Row], numbers: list[float | None]) -> list[Row]:
     """Sort a table by its pulse numbers, as it may have been saved sorted by something else."""
     known = sorted(number for number in numbers if number is not None)
     if len(set(known)) < len(rows):
@@ -176,3 +186,16 @@ def apply_row(intake: Intake, pulse: Pulse, row: Row) -> None:
         if expected is not None and abs(expected - row.percent_mso) > MSO_TOLERANCE:
             pulse.flag("mso_mismatch")
     dose.give_to(pulse)
+
+
+def rows_by_sample(source: Source, times_s: Mapping[Row, float | None]) -> dict[int, Row]:
+    """The rows that have a time, by its sample. Rows that share one must say the same."""
+    by_sample: dict[int, Row] = {}
+    for row, time_s in times_s.items():
+        if time_s is None:
+            continue
+        first = by_sample.setdefault(source.samples_in(1000 * time_s), row)
+        if replace(row, line=first.line) != first:
+            message = f"Lines {first.line} and {row.line} say different things of one pulse."
+            raise FormatError(message, "Keep one row for each pulse.")
+    return by_sample

@@ -8,10 +8,9 @@ import numpy as np
 
 from tmsvault.ingest.findings import Findings
 from tmsvault.ingest.pulses.artifacts import Sighting, reach_ms, sight
-from tmsvault.ingest.pulses.deliveries import Delivery
+from tmsvault.ingest.pulses.deliveries import Delivery, spread
 from tmsvault.ingest.sources import Source
 
-_LOOKS = 16
 _LEAST_DELAY_MS = 1.0
 # In EMG, the response to a test pulse could pass for a second artifact at these intervals.
 _RESPONSE_MS = (15.0, 60.0)
@@ -54,13 +53,9 @@ def _check_counts(source: Source, deliveries: list[Delivery], findings: Findings
         )
 
 
-def _some(deliveries: Sequence[Delivery]) -> list[Delivery]:
-    return list(deliveries[:: max(len(deliveries) // _LOOKS, 1)])
-
-
 def _sightings(source: Source, deliveries: Sequence[Delivery]) -> list[Sighting]:
     """What a sample of deliveries shows; nothing, unless half of them show something."""
-    looks = [sight(source, delivery.sample, isi_ms(delivery)) for delivery in _some(deliveries)]
+    looks = [sight(source, delivery.sample, isi_ms(delivery)) for delivery in spread(deliveries)]
     seen = [look for look in looks if look]
     return seen if 2 * len(seen) >= len(looks) else []
 
@@ -113,9 +108,8 @@ def _vote(
 ) -> str | None:
     delay_ms = median(single.onsets_ms[0] for single in singles) if singles else 0.0
     first_ms, near_ms = pair.onsets_ms[0], min(max(interval_ms / 3, 0.5), reach_ms(source))
-    if abs(first_ms + interval_ms - delay_ms) <= near_ms and pair.is_busy_at(
-        first_ms + interval_ms
-    ):
+    second_ms = first_ms + interval_ms
+    if abs(second_ms - delay_ms) <= near_ms and pair.is_busy_at(second_ms):
         return "test"
     could_be_response = (
         source.row.datatype == "emg" and _RESPONSE_MS[0] <= interval_ms <= _RESPONSE_MS[1]
@@ -123,7 +117,7 @@ def _vote(
     singles_too = sum(single.begins_at(single.onsets_ms[0] + interval_ms) for single in singles)
     if could_be_response or 2 * singles_too > len(singles):
         return None
-    if abs(first_ms - delay_ms) <= near_ms and pair.begins_at(first_ms + interval_ms):
+    if abs(first_ms - delay_ms) <= near_ms and pair.begins_at(second_ms):
         return "conditioning"
     return None
 
@@ -154,7 +148,7 @@ def _delay_ms(source: Source, delivery: Delivery) -> float | None:
 
 
 def _report_delay(source: Source, deliveries: list[Delivery], findings: Findings) -> None:
-    looks = [_delay_ms(source, delivery) for delivery in _some(deliveries)]
+    looks = [_delay_ms(source, delivery) for delivery in spread(deliveries)]
     delays_ms = [delay_ms for delay_ms in looks if delay_ms is not None]
     if 2 * len(delays_ms) <= len(looks):
         findings.inferred.append(f"{source.label}: no artifact confirms the time of its pulses.")

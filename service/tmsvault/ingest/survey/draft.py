@@ -44,9 +44,8 @@ class Draft:
         for entry in content["recordings"]:
             self._add_conditions(content["conditions"], entry["condition"])
         if content.setdefault("line_frequency", None) is None:
-            self._ask(
-                "line_frequency", "Give the mains frequency.", ["50", "60"], is_required=False
-            )
+            message = "Give the mains frequency: 50 or 60."
+            self._ask("line_frequency", message, ["50", "60"], is_required=False)
         return dict(content)
 
     def _ask(
@@ -81,6 +80,11 @@ class Draft:
         drafts = [draft_signal(self.intake, *pair) for pair in zip(signals, entries, strict=True)]
         if not drafts:
             self._ask("recordings", "No EEG or EMG file in this folder can be read. Add one.")
+        for file in self._readable("epochs"):
+            self.guesses.append(
+                f"{file.path} holds epochs, and is left out. If they are cleaned EEG, add it under "
+                "recordings with cleaned: {by: PROGRAM}."
+            )
         partners = self._emg_files(drafts)
         drafts = [d for d in drafts if not any(d is partner for partner in partners.values())]
         pose_times = {file.path: self._pose_times(file) for file in self._pose_files()}

@@ -54,10 +54,13 @@ def draft_signal(intake: Intake, file: SurveyedFile, entry: dict[str, Any]) -> S
     """Fill in what an entry lacks. What it has, from the study's protocol, stands."""
     assert file.description is not None
     draft, names = SignalDraft(file, entry), file.description.channels or []
-    for option in file.description.needs or []:
+    # A description's first notes say why each of its needs is one.
+    for option, note in zip(
+        file.description.needs or [], file.description.notes or [], strict=False
+    ):
         if option not in entry:
             entry[option] = None
-            draft.ask(option, _OPTIONS.get(option, " ".join((file.description.notes or [])[:3])))
+            draft.ask(option, _OPTIONS.get(option, note))
     file.channel_types = guess_types([SignalChannel(name) for name in names])
     if "emg" not in entry:
         _draft_muscles(draft)
@@ -65,11 +68,8 @@ def draft_signal(intake: Intake, file: SurveyedFile, entry: dict[str, Any]) -> S
         draft.codes = _map("state", sorted(states, key=lambda state: (len(state), state)))
     options = {key: value for key, value in entry.items() if key in SignalFile.model_fields}
     options["emg"] = {name: {"muscle": name} for name in entry.get("emg", {})}
-    source = (
-        None
-        if any(q.field in entry and q.field != "emg" for q in draft.questions)
-        else (intake.open_signal(SignalFile.model_validate(options), ""))
-    )
+    lacks_option = any(q.field in entry and q.field != "emg" for q in draft.questions)
+    source = None if lacks_option else intake.open_signal(SignalFile.model_validate(options), "")
     if source is not None:
         file.channel_types = {channel.name: channel.type for channel in source.row.channels}
         try:

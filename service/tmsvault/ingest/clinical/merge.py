@@ -1,0 +1,128 @@
+"""Put a table's values into a study's rows."""
+
+from sqlalchemy import select
+from sqlalchemy.orm import selectinload
+
+from tmsvault.db.engine import Db
+from tmsvault.db.studies import Participant, Revision, Score, Session, TableScore
+from tmsvault.errors import Conflict
+from tmsvault.ingest.clinical.sheets import Entry, Sheet
+from tmsvault.ingest.findings import Findings
+from tmsvault.ingest.placement import SHARED_FACTS, known_facts
+from tmsvault.studies.spellings import (
+    as_spelled,
+    folder_key,
+    folder_names,
+    lookalike_id,
+    lookalike_names,
+)
+from tmsvault_schemas.sessions import TableKind
+
+_PREFIX = "sub-"
+
+
+class Merge:
+    """One table on its way into one study."""
+
+    def __init__(self, db: Db, study_id: int, replace: bool) -> None:
+        self.db, self.study_id, self.replace = db, study_id, replace
+        loads = map(selectinload, (Participant.table_scores, Participant.sessions))
+        rows = db.scalars(select(Participant).filter_by(study_id=study_id).options(*loads)).all()
+        self.stored = {row.folder_key: row for row in rows}
+        self.known = {fact: known_facts(db, study_id, fact) for fact in SHARED_FACTS}
+        self.known["score"] = {score.name for row in rows for score in row.table_scores}
+        of_sessions = select(Score.name).join(Revision).join(Session).join(Participant)
+        of_sessions = of_sessions.where(Participant.study_id == study_id, Revision.is_current)
+        self.known["score"] |= set(db.scalars(of_sessions.distinct()))
+        self.conflicts = Findings("the table")
+        self.changed: set[Participant] = set()
+        self.new: dict[str, Participant] = {}
+        self.notes: list[str] = []
+        self.added = self.replaced = self._waiting = 0
+
+    def take(self, sheet: Sheet, kind: TableKind) -> None:
+        """Take every row. Raises, if any contradicts the study, with all that do."""
+        put = self._put_facts if kind == "participants" else self._put_scores
+        for entry in sheet.entries:
+            if participant := self._participant(entry):
+                put(participant, entry)
+        if problems := self.conflicts.problems:
+            raise Conflict("The table contradicts the study. Nothing was stored.", problems[:100])
+        if self._waiting:
+            self.notes.append(
+                f"{self._waiting} rows are of sessions that are not stored; their scores are kept."
+            )
+
+    def _put_facts(self, participant: Participant, entry: Entry) -> None:
+        for fact, typed in entry.values.items():
+            value = self._spelled(fact, typed) if fact in SHARED_FACTS else typed
+            place = f"line {entry.line}, {fact}"
+            if self._accepts(participant, place, getattr(participant, fact), value):
+                setattr(participant, fact, value)
+
+    def _put_scores(self, participant: Participant, entry: Entry) -> None:
+        key = folder_key(entry.session or "")
+        sessions = {session.folder_key: session for session in participant.sessions}
+        if key and (other := lookalike_id(key, sessions)):
+            self._refuse_lookalike(entry, entry.session, sessions[other].name)
+        self._waiting += bool(key) and key not in sessions
+        visit = sessions[key].current.manifest.get("session", {}) if key in sessions else {}
+        declared = {name.casefold(): value for name, value in visit.get("scores", {}).items()}
+        rows = {row.name: row for row in participant.table_scores if row.session_key == key}
+        for typed, value in entry.values.items():
+            name, place = self._spelled("score", typed), f"line {entry.line}, {typed}"
+            if (own := declared.get(name.casefold(), value)) != value:
+                message = f"It is {value:g} here, and {own:g} in the manifest."
+                remedy = "Correct the table, or the session (`tmsvault correct`)."
+                self.conflicts.refuse(place, message, remedy)
+            elif self._accepts(participant, place, getattr(rows.get(name), "value", None), value):
+                if name not in rows:
+                    rows[name] = TableScore(session_key=key, name=name)
+                    participant.table_scores.append(rows[name])
+                rows[name].value = value
+
+    def _spelled(self, what: str, typed: str) -> str:
+        """A name as the study first had it: "Control" beside "control" would split a group."""
+        name = as_spelled(typed, self.known[what])
+        notes = lookalike_names(what, [name], self.known[what])
+        notes += [f'The {what} "{typed}" is taken for "{name}".'] if name != typed else []
+        self.notes += [note for note in notes if note not in self.notes]
+        self.known[what].add(name)
+        return name
+
+    def _participant(self, entry: Entry) -> Participant | None:
+        """A row's participant, who is added if new. None once a doubtful id is refused."""
+        name = entry.participant
+        for spelling in (name, name.removeprefix(_PREFIX), _PREFIX + name):
+            row = self.stored.get(folder_key(spelling))
+            if row and spelling.casefold() in (row.name.casefold(), row.folder_key):
+                return row
+        key = folder_key(name)
+        if other := key if key in self.stored else lookalike_id(key, self.stored):
+            self._refuse_lookalike(entry, name, self.stored[other].name)
+            return None
+        if key not in self.new:
+            self.new[key] = Participant(study_id=self.study_id, **folder_names(name))
+            self.db.add(self.new[key])
+        return self.new[key]
+
+    def _refuse_lookalike(self, entry: Entry, given: str | None, stored: str) -> None:
+        message = f'It has "{given}" where the study has "{stored}".'
+        remedy = "Write it as the study does. A spreadsheet keeps leading zeros only in text."
+        self.conflicts.refuse(f"line {entry.line}", message, remedy)
+
+    def _accepts(self, participant: Participant, place: str, stored: object, value: object) -> bool:
+        """Whether a value is news that may be stored."""
+        if stored == value:
+            return False
+        if stored is None:
+            self.added += 1
+        elif self.replace:
+            self.replaced += 1
+        else:
+            message = f'It is "{value}" here, and "{stored}" in the study.'
+            remedy = "Correct the table; or, as an owner, replace the value (`--replace`)."
+            self.conflicts.refuse(place, message, remedy)
+            return False
+        self.changed.add(participant)
+        return True
