@@ -1257,6 +1257,8 @@ def upgrade() -> None:
         sa.UniqueConstraint("revision_id", "number", name=op.f("uq_pulses_revision_id_number")),
     )
     op.create_index(op.f("ix_pulses_condition_id"), "pulses", ["condition_id"], unique=False)
+    op.create_index(op.f("ix_pulses_target_id"), "pulses", ["target_id"], unique=False)
+    op.create_index(op.f("ix_pulses_threshold_id"), "pulses", ["threshold_id"], unique=False)
     op.create_table(
         "coil_poses",
         sa.Column("pulse_id", sa.Integer(), nullable=False),
