@@ -3,6 +3,8 @@
 from typing import Literal
 
 KnownSpace = Literal["MNI", "scanner"]
+XYZ = ["x_mm", "y_mm", "z_mm"]
+"""The columns of a position."""
 SPACE_REMEDY = (
     "Export it from the navigator in MNI space, or in the RAS space of the person's MRI "
     '(Localite\'s "RAS", Brainsight\'s "NIfTI:Scanner").'

@@ -18,6 +18,8 @@ def estimate_figure(field: Field) -> Figure:
     filled = axes.tricontourf(stretch * x, stretch * y, field.strength_v_per_m, 12, cmap="viridis")
     half = [field.peak_v_per_m / 2]
     axes.tricontour(stretch * x, stretch * y, field.strength_v_per_m, half, colors="white")
+    edge_mm = 0.68 * np.max(stretch * x)
+    axes.set(xlim=(-edge_mm, edge_mm), ylim=(-edge_mm, edge_mm))
     axes.set(xlabel="From wing to wing (mm)", ylabel="Along the handle (mm)")
     figure.colorbar(filled, ax=axes, label="Estimated field (V/m)")
     return figure

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 TRIANGLE, TETRAHEDRON = 2, 4
-_CORNERS = {TRIANGLE: 3, TETRAHEDRON: 4}
+_POINT, _LINE = 15, 1
+_CORNERS = {_POINT: 1, _LINE: 2, TRIANGLE: 3, TETRAHEDRON: 4}
 _WANTED = ("magnE", "normE", "E", "E_magn", "E_norm")
 
 
@@ -49,7 +50,7 @@ def _read_elements(file: BinaryIO, mesh: GmshMesh) -> None:
     while left > 0:
         kind, count, n_tags = _array(file, "<i4", 3).tolist()
         if kind not in _CORNERS or count < 1 or n_tags < 1:
-            raise ValueError("It has other elements than triangles and tetrahedra of a tissue.")
+            raise ValueError("It has elements of a kind that SimNIBS does not write.")
         rows = _array(file, "<i4", count * (1 + n_tags + _CORNERS[kind])).reshape(count, -1)
         mesh.elements.setdefault(kind, []).append(np.hstack([rows[:, :2], rows[:, 1 + n_tags :]]))
         left -= count

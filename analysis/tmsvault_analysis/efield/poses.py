@@ -61,10 +61,8 @@ def _by_space_and_site(
 ) -> dict[KnownSpace, dict[str, dict[int, Floats]]]:
     found: dict[KnownSpace, dict[str, dict[int, Floats]]] = defaultdict(lambda: defaultdict(dict))
     for pulse, pose in session.poses.items():
-        condition, space = (
-            session.facts.conditions[session.facts.pulses[pulse]],
-            known_space(pose.space),
-        )
+        condition = session.facts.conditions[session.facts.pulses[pulse]]
+        space = known_space(pose.space)
         if condition.sham or condition.control or pose.position_mm is None:
             continue
         if space is None:

@@ -18,20 +18,20 @@ from tmsvault_analysis.errors import AnalysisError, NotApplicable
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.spaces import XYZ
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.efield import EfieldParameters
 
-_XYZ = ["x_mm", "y_mm", "z_mm"]
 _SIMNIBS_COLUMNS = {
     "target": Column("The target"),
     "peak_v_per_m": Column("The 99.9th percentile of the field's strength in grey matter", "V/m"),
     "half_peak_size": Column("The grey matter that gets half of that or more"),
     "size_unit": Column("cm^3 for a head mesh or a volume, cm^2 for a surface"),
-    **{name: Column("Where the peak is, in the space of the result", "mm") for name in _XYZ},
+    **{name: Column("Where the peak is, in the space of the result", "mm") for name in XYZ},
 }
 _ESTIMATE_COLUMNS = {
     "condition": Column("The condition"),
-    "percent_mso": Column("The mean intensity of its test pulses", "%"),
+    "percent_mso": Column("The mean intensity of its test pulses", "%MSO"),
     "estimated_peak_v_per_m": Column("The peak of the field, estimated in a sphere", "V/m"),
     "estimated_half_peak_area_cm2": Column("The estimated area with half of that or more", "cm^2"),
 }

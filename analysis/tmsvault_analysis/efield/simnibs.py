@@ -15,7 +15,7 @@ from tmsvault_analysis.efield.gmsh import TETRAHEDRON, TRIANGLE, GmshMesh, read_
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
-from tmsvault_schemas.labels import distinct_labels
+from tmsvault_schemas.simnibs import result_stem
 
 _GREY_MATTER = 2
 # SimNIBS' default of 1 A/µs gives a few V/m, and a real pulse about a hundred.
@@ -31,15 +31,16 @@ def result_files(session: SessionInput, report: Report) -> dict[str, Path]:
         return {}
     conditions = session.facts.conditions.values()
     names = {c.target for c in conditions} | {pose.target for pose in session.poses.values()}
-    targets = {label: name for name, label in distinct_labels(filter(None, names)).items()}
+    targets = {result_stem(name): name for name in names if name}
     files = {}
     for path in sorted(folder.iterdir()):
-        label = path.name.partition(".")[0]
-        target = targets.get(label)
+        stem = path.name.partition(".")[0]
+        target = targets.get(stem)
         sides = {
             c.hemisphere for c in conditions if c.target == target and not (c.sham or c.control)
         }
         if target is None:
+            label = stem.rpartition("-")[0]
             report.warn(f"The SimNIBS result of {label} is not used: no pulse was aimed there.")
         elif len(sides - {None}) > 1:
             report.warn(
@@ -88,7 +89,7 @@ def _of_volume(path: Path) -> Field:
 
 def _of_mesh(mesh: GmshMesh) -> Field:
     is_volume = TETRAHEDRON in mesh.elements
-    if not (mesh.elements and mesh.data and len(mesh.nodes)):
+    if not ((is_volume or TRIANGLE in mesh.elements) and mesh.data and len(mesh.nodes)):
         raise ValueError("It lacks the mesh, or the electric field on it.")
     rows = np.vstack(mesh.elements[TETRAHEDRON if is_volume else TRIANGLE])
     if is_volume and not len(rows := rows[rows[:, 1] == _GREY_MATTER]):

@@ -7,10 +7,10 @@ from tmsvault.formats.anatomy import read_nifti
 from tmsvault.formats.electrodes.readers import read_electrodes, read_placed_electrodes
 from tmsvault.formats.saccades import read_saccades
 from tmsvault.ingest.sources import Intake
-from tmsvault_schemas.labels import distinct_labels
 from tmsvault_schemas.manifest import Manifest
 from tmsvault_schemas.manifest_files import ElectrodeFile
 from tmsvault_schemas.problems import choices_remedy
+from tmsvault_schemas.simnibs import result_stem
 
 # Logs and statistics are left out: they are full of paths and names, and no analysis needs them.
 _FREESURFER_FOLDERS = ("mri", "surf", "bem", "label")
@@ -95,14 +95,14 @@ def _fif(intake: Intake, name: str, role: str, attached_as: str) -> dict[str, st
 
 def _simnibs(intake: Intake, files: dict[str, str]) -> dict[str, str]:
     known = [row.name for row in intake.revision.targets]
-    labels, attached = distinct_labels(known), {}
+    attached: dict[str, str] = {}
     for target, name in files.items():
         field = f"simnibs.{target}"
         path = intake.find(name, field, "simnibs")
-        if target not in labels:
+        if target not in known:
             intake.findings.refuse(field, f'No target "{target}".', choices_remedy(target, known))
         elif path and intake.folder.name_of(path) in attached:
             intake.findings.refuse(field, "It is named twice.", "Give each target its own.", name)
         elif path and (ending := _ENDING.search(path.name)):
-            attached[intake.folder.name_of(path)] = labels[target] + ending[0].lower()
+            attached[intake.folder.name_of(path)] = result_stem(target) + ending[0].lower()
     return attached

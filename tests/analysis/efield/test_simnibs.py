@@ -15,6 +15,7 @@ from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
 from tmsvault_analysis.rqs.source import described_session
 from tmsvault_schemas.facts import PoseFacts
+from tmsvault_schemas.simnibs import result_stem
 
 CONDITIONS = {
     "weak": m1(percent_mso=30),
@@ -83,11 +84,14 @@ def test_a_head_mesh_is_measured_in_the_grey_matter_alone(tmp_path, name):
 
 def test_surfaces_and_volumes_become_measures_of_their_targets(tmp_path):
     (folder := tmp_path / "simnibs").mkdir()
-    write_msh(folder / "M1.msh", [20, 60, 100], name="E_magn", surface=True)
+    write_msh(folder / f"{result_stem('M1')}.msh", [20, 60, 100], name="E_magn", surface=True)
     values = np.zeros((20, 20, 20), np.float32)
     values[:10], values[10, 0, 0] = 2, 900
-    nibabel.save(nibabel.Nifti1Image(values, np.diag([2.0, 2, 2, 1])), folder / "preSMA.nii.gz")
-    write_msh(folder / "other.msh", [1])
+    nibabel.save(
+        nibabel.Nifti1Image(values, np.diag([2.0, 2, 2, 1])),
+        folder / f"{result_stem('pre-SMA')}.nii.gz",
+    )
+    write_msh(folder / f"{result_stem('other')}.msh", [1])
     conditions = {"a": m1(), "b": m1(target="pre-SMA")}
     output = analysed(tmp_path, conditions=conditions, attached={"simnibs": folder})
     assert values_of(output, "efield_peak", "region") == {"M1": 100, "pre-SMA": 2}
@@ -100,7 +104,7 @@ def test_surfaces_and_volumes_become_measures_of_their_targets(tmp_path):
 
 def test_one_result_cannot_stand_for_both_hemispheres(tmp_path):
     (folder := tmp_path / "simnibs").mkdir()
-    write_msh(folder / "M1.msh", [100])
+    write_msh(folder / f"{result_stem('M1')}.msh", [100])
     conditions = {"a": m1(), "b": m1(hemisphere="right")}
     output = analysed(tmp_path, conditions=conditions, attached={"simnibs": folder})
     assert "simnibs" not in output.tables and warned(output, "each hemisphere")
