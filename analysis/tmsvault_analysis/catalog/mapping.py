@@ -3,7 +3,8 @@
 from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.mapping.group import SESSION_TABLES, report_group
-from tmsvault_analysis.mapping.session import NO_MEPS, report_session
+from tmsvault_analysis.mapping.meps import NO_MEPS
+from tmsvault_analysis.mapping.session import report_session
 from tmsvault_analysis.output import Output
 from tmsvault_analysis.rqs.source import stored_trials
 from tmsvault_analysis.tables import read_table

@@ -8,7 +8,15 @@ VARIANT_TITLES = {
     "low_mep": "Low-MEP trials",
 }
 QUANTITIES = {"rqs": "Paired RQS (mean t)", "p30_uv": "P30 (µV)", "mep_uv": "MEP (µV)"}
+EEG_MEASURES = {
+    "site_rqs_paired": ("rqs", "1"),
+    "site_rqs_leave_one_out": ("rqs_leave_one_out", "1"),
+    "site_p30": ("p30_uv", "uV"),
+}
+"""Each measure's column and unit."""
+MEP_MEASURE = "site_mep_amplitude"
 
+PARTICIPANT = {"participant": Column("The participant")}
 VARIANT = {
     "variant": Column(
         "local: each site's own electrodes; common_roi: all of those together; "
@@ -37,6 +45,7 @@ SITE_COLUMNS = {
     "stop_ms": Column("The last sample that was regressed", "ms"),
     "n_trials": Column("EEG trials"),
     "muscle": Column("The muscle of the MEP"),
+    "side": Column("Its side of the body"),
     "n_meps": Column("EMG trials"),
     **VALUE_COLUMNS,
 }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tmsvault_analysis.mapping.columns import VARIANT
+from tmsvault_analysis.mapping.columns import PARTICIPANT, VARIANT
 from tmsvault_analysis.mapping.decay import (
     Pairs,
     fit_decay,
@@ -25,7 +25,7 @@ _P = {"p": Column("One-sided p that RQS falls with distance, from shuffling each
 _HALF = {"half_decay_mm": Column("Where the fitted curve has half its first value", "mm")}
 _COLUMNS = {
     **VARIANT,
-    "n_people": Column("People with three placed sites or more"),
+    "n_participants": Column("People with three placed sites or more"),
     **_TAU,
     **_P,
     **_HALF,
@@ -90,7 +90,7 @@ def _decay(
     sham = pairs[pairs.reference_site == SHAM]
     floor, p = sham.rqs[sham.site != SHAM].mean(), mantel_p(people, rng, parameters.permutations)
     row: dict[str, object] = {
-        "n_people": len(people),
+        "n_participants": len(people),
         "tau": kendall_tau(distances_mm, scores),
         "p": p,
     }
@@ -123,10 +123,11 @@ def _report_parts(pairs: pd.DataFrame, parameters: MappingParameters, report: Re
     if len(people := _matrices(local)) < 2:
         return
     rows = [
-        {"person": person} | _decay([own], local[local.person == person], parameters)
+        {"participant": person} | _decay([own], local[local.person == person], parameters)
         for person, own in people.items()
     ]
-    columns = {"person": Column("The participant"), **_TAU, **_P, **_HALF}
+    columns = {**PARTICIPANT, **_TAU, **_P, **_HALF}
     table = pd.DataFrame(rows).reindex(columns=list(columns))
     table["p_bonferroni"] = corrected(table.p, "bonferroni")
-    report.table("decay_by_person", table, {**columns, "p_bonferroni": Column("p times people")})
+    columns["p_bonferroni"] = Column("p times the number of people")
+    report.table("decay_by_participant", table, columns)

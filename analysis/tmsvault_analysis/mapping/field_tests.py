@@ -42,7 +42,7 @@ def report_field_tests(report: Report, prefix: str = "") -> None:
 
 
 def _of_people(table: pd.DataFrame) -> pd.DataFrame:
-    return table if "person" in table else table.assign(person="")
+    return table.assign(person=table.get("participant", ""))
 
 
 def _report_correlations(

@@ -14,11 +14,11 @@ from tmsvault_analysis.figures import COLOURS, GREY
 from tmsvault_analysis.mapping.columns import QUANTITIES, VARIANT_TITLES
 from tmsvault_analysis.mapping.decay import Curve
 from tmsvault_analysis.mapping.interpolation import shepard
-from tmsvault_analysis.mapping.motor_map import XYZ
 from tmsvault_analysis.mapping.plane import Plane, pixel_grid
 from tmsvault_analysis.mapping.sites import SHAM
 from tmsvault_analysis.panels import panel_grid, same_y, shared_legend
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.spaces import XYZ
 
 _MAX_LABELLED = 25
 _LABEL: dict[str, Any] = {

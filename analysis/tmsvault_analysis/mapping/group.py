@@ -6,7 +6,10 @@ import pandas as pd
 
 from tmsvault_analysis.errors import NotApplicable
 from tmsvault_analysis.mapping.columns import (
+    EEG_MEASURES,
+    MEP_MEASURE,
     PAIR_COLUMNS,
+    PARTICIPANT,
     PLACE_COLUMNS,
     SITE_COLUMNS,
     VALUE_COLUMNS,
@@ -17,22 +20,21 @@ from tmsvault_analysis.mapping.field_tests import report_field_tests
 from tmsvault_analysis.mapping.figures import add_maps, add_unpaired_maps
 from tmsvault_analysis.mapping.layout import grid_layout
 from tmsvault_analysis.mapping.methods import mapping_methods
-from tmsvault_analysis.mapping.motor_map import XYZ
 from tmsvault_analysis.mapping.motor_report import MOTOR_MAP_COLUMNS
 from tmsvault_analysis.mapping.site_tests import report_correlations, report_site_tests
 from tmsvault_analysis.mapping.sites import SHAM
 from tmsvault_analysis.mapping.spatial_model import report_spatial_model
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.spaces import XYZ
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.facts import SessionFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
 _MAP_TABLES = ("sites", "pairs", "motor_maps")
 SESSION_TABLES = (*_MAP_TABLES, *FIELD_TABLES)
-_PERSON = {"person": Column("The participant")}
 _MEAN_COLUMNS = {
     **PLACE_COLUMNS,
-    "n_people": Column("People with the site"),
+    "n_participants": Column("People with the site"),
     **VALUE_COLUMNS,
     **{f"{name}_sem": Column("Its standard error", c.unit) for name, c in VALUE_COLUMNS.items()},
 }
@@ -48,8 +50,8 @@ def report_group(
         raise NotApplicable("No session has a map.")
     sites, pairs, motor_maps = (_gathered(sessions, name) for name in _MAP_TABLES)
     if motor_maps is not None:
-        columns = {**_PERSON, "session": Column("The session"), **MOTOR_MAP_COLUMNS}
-        report.table("motor_maps", motor_maps, columns)
+        columns = {"session": Column("The session"), **MOTOR_MAP_COLUMNS}
+        _add_table(report, "motor_maps", motor_maps, columns)
     if sites is not None:
         _report_grid(sites, pairs, parameters, report)
     _report_fields(sessions, report)
@@ -65,6 +67,13 @@ def _gathered(sessions: Sequence[SessionTables], name: str) -> pd.DataFrame | No
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
+def _add_table(
+    report: Report, name: str, table: pd.DataFrame, columns: Mapping[str, Column]
+) -> None:
+    """The statistics take a ``person``, whom a written table calls the ``participant``."""
+    report.table(name, table.rename(columns={"person": "participant"}), {**PARTICIPANT, **columns})
+
+
 def _report_grid(
     sites: pd.DataFrame, pairs: pd.DataFrame | None, parameters: MappingParameters, report: Report
 ) -> None:
@@ -73,8 +82,9 @@ def _report_grid(
     layout = grid_layout(set(sites.site) - {SHAM}, parameters.grid)
     sites[["area", "position"]] = [layout.get(site, (None, None)) for site in sites.site]
     means, is_group = _means(sites), sites.person.nunique() > 1
-    report.table("sites", sites, {**_PERSON, **SITE_COLUMNS})
+    _add_table(report, "sites", sites, SITE_COLUMNS)
     report.table("site_means", means, _MEAN_COLUMNS)
+    _measure_means(means, report)
     add_maps(report, means)
     report_correlations(sites, report)
     if is_group:
@@ -84,11 +94,17 @@ def _report_grid(
     if pairs is None:
         return
     pairs = _per_person(pairs, ["variant", "reference_site", "site"], ["distance_mm", "rqs"])
-    report.table("pairs", pairs, {**_PERSON, **PAIR_COLUMNS})
+    _add_table(report, "pairs", pairs, PAIR_COLUMNS)
     add_unpaired_maps(report, means, pairs)
     report_decay(pairs, parameters, report, prefix="group_")
     if is_group and "decay" in report.tables:
         report_spatial_model(pairs, sites, parameters.smoothness, report)
+
+
+def _measure_means(means: pd.DataFrame, report: Report) -> None:
+    for name, (column, unit) in (EEG_MEASURES | {MEP_MEASURE: ("mep_uv", "uV")}).items():
+        for site, value in means.set_index("site")[column].dropna().items():
+            report.measure(f"group_{name}", value, unit, region=site)
 
 
 def _report_fields(sessions: Sequence[SessionTables], report: Report) -> None:
@@ -99,8 +115,8 @@ def _report_fields(sessions: Sequence[SessionTables], report: Report) -> None:
         peaks = _per_person(peaks, ["site"], ["peak_v_per_m", "rqs"])
         values = ["distance_mm", "contrast_v_per_m", "rqs"]
         contrasts = _per_person(contrasts, ["direction", "first", "second"], values)
-        report.table(basis.peaks, peaks, {**_PERSON, **basis.peak_columns})
-        report.table(basis.contrasts, contrasts, {**_PERSON, **basis.contrast_columns})
+        _add_table(report, basis.peaks, peaks, basis.peak_columns)
+        _add_table(report, basis.contrasts, contrasts, basis.contrast_columns)
     if all(basis.peaks in report.tables for basis in BASES):
         report.warn("Sessions with SimNIBS results, and those with estimates, are tested apart.")
     report_field_tests(report, prefix="group_")
@@ -122,7 +138,7 @@ def _means(sites: pd.DataFrame) -> pd.DataFrame:
     parts = [
         grouped[["area", "position"]].first(),
         placed.groupby("site")[XYZ].mean(),
-        grouped.size().rename("n_people"),
+        grouped.size().rename("n_participants"),
         grouped[list(VALUE_COLUMNS)].mean(),
         grouped[list(VALUE_COLUMNS)].sem().add_suffix("_sem"),
     ]

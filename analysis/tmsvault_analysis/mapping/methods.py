@@ -78,15 +78,14 @@ def _tests(parameters: MappingParameters) -> dict[str, str]:
             "The signed square root of unpaired RQS was modelled by maximum likelihood, with a "
             f"random intercept per participant, a Matérn term (ν = {parameters.smoothness:g}) over "
             "distance and, where the grid had them, the area and position of the TEP's site as "
-            "fixed effects; and again with intercepts for each participant's TEPs and "
-            "pairs of sites. Effects were "
-            "tested by likelihood ratio."
+            "fixed effects; and again with intercepts for each participant's TEPs and pairs of "
+            "sites. Effects were tested by likelihood ratio."
         ),
         "motor_maps": (
             "For motor maps, MEPs were averaged at each target, or over poses within "
             f"{parameters.merge_mm:g} mm of each other. The hotspot was the place with the largest "
             "mean, and the centre of gravity the amplitude-weighted mean of the places with at "
-            f"least {parameters.response_uv:g} µV. The area was where the log amplitude, "
+            f"least {parameters.present_uv:g} µV. The area was where the log amplitude, "
             "interpolated linearly in the best-fitting plane, reached that level."
         ),
     }

@@ -11,8 +11,8 @@ from scipy.spatial import ConvexHull
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.mapping.plane import Plane, pixel_grid
+from tmsvault_analysis.spaces import XYZ
 
-XYZ = ["x_mm", "y_mm", "z_mm"]
 _PIXELS = 300
 _HELD_MM = 5.0
 _LEAST_LENGTH_MM, _LEAST_WIDTH_MM = 12.0, 4.0
@@ -34,7 +34,7 @@ class MotorMap:
     """The x and y of pixels in the plane, and the amplitude at each."""
 
 
-def motor_map(pulses: pd.DataFrame, response_uv: float, merge_mm: float) -> MotorMap:
+def motor_map(pulses: pd.DataFrame, present_uv: float, merge_mm: float) -> MotorMap:
     """Map pulses, which have a site, a position and an amplitude_uv.
 
     Pulses at one place are averaged first, so stimulating it more often gives it no more weight.
@@ -45,7 +45,7 @@ def motor_map(pulses: pd.DataFrame, response_uv: float, merge_mm: float) -> Moto
     length_mm, width_mm = _extent_mm(positions)
     if len(sites) < 3 or length_mm < _LEAST_LENGTH_MM:
         raise AnalysisError(f"It needs three places that span {_LEAST_LENGTH_MM:g} mm.")
-    plane, responds = Plane.through(positions), amplitudes >= response_uv
+    plane, responds = Plane.through(positions), amplitudes >= present_uv
     hotspot = centre = np.full(3, np.nan)
     if responds.any():
         hotspot = positions[np.argmax(amplitudes)]
@@ -56,7 +56,7 @@ def motor_map(pulses: pd.DataFrame, response_uv: float, merge_mm: float) -> Moto
     x, y = pixel_grid(points, 0, _PIXELS)
     # MEPs fall by orders of magnitude: a straight line would put the edge at the silent site.
     surface = np.exp(griddata(points, np.log(np.maximum(amplitudes, 1.0)), (x, y)))
-    area_mm2 = np.mean(surface >= response_uv) * np.ptp(points, axis=0).prod()
+    area_mm2 = np.mean(surface >= present_uv) * np.ptp(points, axis=0).prod()
     is_closed = not responds[_on_rim(points)].any()
     return MotorMap(sites, plane, hotspot, centre, float(area_mm2), is_closed, (x, y, surface))
 

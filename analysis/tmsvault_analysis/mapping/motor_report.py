@@ -7,10 +7,10 @@ import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
-from tmsvault_analysis.mapping.motor_figure import add_motor_maps
-from tmsvault_analysis.mapping.motor_map import XYZ, MotorMap, motor_map
+from tmsvault_analysis.mapping.motor_map import MotorMap, motor_map
 from tmsvault_analysis.mapping.sites import Site, place_sites, tracked_positions
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.spaces import XYZ
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
@@ -24,11 +24,11 @@ MOTOR_MAP_COLUMNS = {
     **_OF,
     "n_trials": Column("Pulses in the map"),
     "n_sites": Column("Places"),
-    "n_responding": Column("Places whose mean MEP is at least response_uv"),
+    "n_responding": Column("Places whose mean MEP is at least present_uv"),
     "hotspot_amplitude_uv": Column("The largest mean MEP", "uV"),
     **{f"hotspot_{axis}": Column("The place of the largest mean MEP", "mm") for axis in XYZ},
     **{f"cog_{axis}": Column("The responding places' mean, weighted by MEP", "mm") for axis in XYZ},
-    "area_mm2": Column("Where the interpolated MEP is at least response_uv", "mm^2"),
+    "area_mm2": Column("Where the interpolated MEP is at least present_uv", "mm^2"),
     "closed": Column("Whether every place on the map's rim is without a response"),
 }
 _PLACE_COLUMNS = {
@@ -45,9 +45,9 @@ def report_motor_maps(
     meps: pd.DataFrame,
     parameters: MappingParameters,
     report: Report,
-) -> None:
-    """Map each muscle over each hemisphere. ``meps`` holds the trials that were not rejected."""
-    rows, places, drawn = [], [], {}
+) -> dict[str, MotorMap]:
+    """Each muscle's map over each hemisphere, by title. ``meps`` holds the unrejected trials."""
+    rows, places, maps = [], [], {}
     for hemisphere in dict.fromkeys(site.facts.hemisphere for site in sites):
         own = [site for site in sites if site.facts.hemisphere == hemisphere]
         space, pulses = _placed_pulses(session, own, parameters, report)
@@ -55,23 +55,20 @@ def report_motor_maps(
             of = {"hemisphere": hemisphere, "muscle": muscle, "side": side, "space": space}
             title = _title(hemisphere, muscle, side)
             try:
-                found = drawn[title] = motor_map(
-                    trials, parameters.response_uv, parameters.merge_mm
-                )
+                found = motor_map(trials, parameters.present_uv, parameters.merge_mm)
             except AnalysisError as error:
                 report.warn(f"There is no motor map of {title}. {error}")
                 continue
             if not found.is_closed:
                 report.warn(f"{title} responds at the rim of its map, so its area may be larger.")
-            rows.append(of | _summary(found, parameters.response_uv))
+            maps[title] = found
+            rows.append(of | _summary(found, parameters.present_uv))
             places.append(found.sites.assign(**of))
-    if not rows:
-        return
-    table = pd.DataFrame(rows)
-    report.table("motor_maps", table, MOTOR_MAP_COLUMNS)
-    report.table("motor_places", pd.concat(places, ignore_index=True), _PLACE_COLUMNS)
-    _measures(table, report)
-    add_motor_maps(report, drawn, parameters.response_uv)
+    if rows:
+        report.table("motor_maps", pd.DataFrame(rows), MOTOR_MAP_COLUMNS)
+        report.table("motor_places", pd.concat(places, ignore_index=True), _PLACE_COLUMNS)
+        _measures(report.tables["motor_maps"], report)
+    return maps
 
 
 def _title(hemisphere: str | None, muscle: str, side: str | None) -> str:
@@ -109,11 +106,11 @@ def _placed_pulses(
     return space, table[~is_far]
 
 
-def _summary(found: MotorMap, response_uv: float) -> dict[str, object]:
+def _summary(found: MotorMap, present_uv: float) -> dict[str, object]:
     return {
         "n_trials": int(found.sites.n_trials.sum()),
         "n_sites": len(found.sites),
-        "n_responding": int((found.sites.amplitude_uv >= response_uv).sum()),
+        "n_responding": int((found.sites.amplitude_uv >= present_uv).sum()),
         "hotspot_amplitude_uv": found.sites.amplitude_uv.max(),
         **{f"hotspot_{axis}": mm for axis, mm in zip(XYZ, found.hotspot_mm, strict=True)},
         **{f"cog_{axis}": mm for axis, mm in zip(XYZ, found.centre_of_gravity_mm, strict=True)},

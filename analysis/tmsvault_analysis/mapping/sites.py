@@ -1,8 +1,9 @@
 """The sites of one session's map: which pulses belong to each, and where it lies."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,15 +38,26 @@ class Placement:
     positions_mm: dict[str, Floats]
 
 
+class Delivery(NamedTuple):
+    """What conditions must share to be mapped together. What is not known is zero or empty."""
+
+    percent: float
+    """Of the threshold, or else of the stimulator's output."""
+    isi_ms: float
+    coil: str
+    waveform: str
+    current_direction: str
+
+
 def map_sites(session: SessionInput, parameters: MappingParameters, report: Report) -> list[Site]:
     """One site per target, each with the stimulation that most sites share."""
     conditions = session.facts.conditions
     names = _map_conditions(session, parameters)
-    places: dict[tuple[str, str | None], dict[Hashable, list[int]]] = defaultdict(dict)
+    places: dict[tuple[str, str | None], dict[Delivery, list[int]]] = defaultdict(dict)
     for pulse, name in session.facts.pulses.items():
         if name in names:
             place = (_target(session, pulse), conditions[name].hemisphere)
-            places[place].setdefault(_delivery(session, name), []).append(pulse)
+            places[place].setdefault(delivery_of(session, name), []).append(pulse)
     shared = Counter(delivery for deliveries in places.values() for delivery in deliveries)
     hemispheres = Counter(target for target, _ in places)
     sites = []
@@ -59,7 +71,18 @@ def map_sites(session: SessionInput, parameters: MappingParameters, report: Repo
             f"The map leaves out {', '.join(unused)}: each site has one intensity and coil. "
             "To map others, set conditions."
         )
+    warn_of_intensities(session, used, report)
     return sorted(sites, key=lambda site: site.name)
+
+
+def warn_of_intensities(session: SessionInput, conditions: Iterable[str], report: Report) -> None:
+    """Say so if a map's conditions, and so its sites, were not stimulated equally hard."""
+    percents = sorted({delivery_of(session, name).percent for name in conditions} - {0.0})
+    if len(percents) > 1:
+        report.warn(
+            f"The map's sites have intensities from {percents[0]:g} to {percents[-1]:g}%. Unless "
+            "that makes up for their depth, set conditions to those of one intensity."
+        )
 
 
 def _map_conditions(session: SessionInput, parameters: MappingParameters) -> set[str]:
@@ -89,12 +112,17 @@ def _site_facts(session: SessionInput, name: str, target: str, pulse: int) -> Co
     return facts.model_copy(update=own)
 
 
-def _delivery(session: SessionInput, condition: str) -> tuple[float | str, ...]:
+def delivery_of(session: SessionInput, condition: str) -> Delivery:
+    """How a condition was stimulated."""
     facts = session.facts.conditions[condition]
     dose = session.intensities.test.get(condition, Dose())
-    details = (facts.coil, facts.waveform, facts.current_direction)
-    strength = dose.percent_threshold or dose.percent_mso or 0.0
-    return (strength, facts.isi_ms or 0.0, *(detail or "" for detail in details))
+    return Delivery(
+        percent=dose.percent_threshold or dose.percent_mso or 0.0,
+        isi_ms=facts.isi_ms or 0.0,
+        coil=facts.coil or "",
+        waveform=facts.waveform or "",
+        current_direction=facts.current_direction or "",
+    )
 
 
 def sham_site(
@@ -108,10 +136,10 @@ def sham_site(
         return []
     if not (named or shams):
         return []
-    used = {_delivery(session, session.facts.pulses[site.pulses[0]])[0] for site in sites}
+    used = {delivery_of(session, session.facts.pulses[site.pulses[0]]).percent for site in sites}
 
     def match(name: str) -> tuple[object, ...]:
-        strength, kind = _delivery(session, name)[0], conditions[name].sham
+        strength, kind = delivery_of(session, name).percent, conditions[name].sham
         return bool(kind), strength in used, kind == "realistic", strength
 
     name = named or max(shams, key=match)

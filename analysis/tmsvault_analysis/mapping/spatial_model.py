@@ -37,7 +37,7 @@ _FIT_COLUMNS = {
     **_MODEL,
     "n_scores": Column("Unpaired scores"),
     "log_likelihood": Column("Of the full model"),
-    "person_sd": Column("SD of people's intercepts, in √RQS"),
+    "participant_sd": Column("SD of people's intercepts, in √RQS"),
     "spatial_sd": Column("SD of the Matérn term, in √RQS"),
     "spatial_range_mm": Column("Its range", "mm"),
     "residual_sd": Column("SD of the residuals, in √RQS"),

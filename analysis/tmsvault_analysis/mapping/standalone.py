@@ -10,37 +10,40 @@ from numpy.typing import ArrayLike
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.mapping.group import report_group
-from tmsvault_analysis.mapping.motor_map import XYZ
-from tmsvault_analysis.mapping.session import NO_MEPS, report_session, report_tables
+from tmsvault_analysis.mapping.meps import NO_MEPS
+from tmsvault_analysis.mapping.session import report_session, report_tables
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.rqs.source import (
     Descriptions,
     TrialSource,
     described_session,
     stored_trials,
-    validated,
 )
+from tmsvault_analysis.spaces import XYZ
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
 
 def analyse_mapping(
-    people: Mapping[str, Mapping[str, mne.BaseEpochs]], conditions: Descriptions, **parameters: Any
+    participants: Mapping[str, Mapping[str, mne.BaseEpochs]],
+    descriptions: Descriptions,
+    **parameters: Any,
 ) -> Report:
     """Maps, the decay of RQS with distance, and the mixed model (Passera et al., 2022).
 
-    ``people`` holds each person's cleaned trials by condition, and ``conditions`` describes them
-    as for ``analyse_rqs``. Where ``epochs.metadata`` has them, the columns ``mep_uv`` and
+    ``participants`` holds each one's cleaned trials by condition, and ``descriptions`` describes
+    them as for ``analyse_rqs``. Where ``epochs.metadata`` has them, the columns ``mep_uv`` and
     ``x_mm``, ``y_mm``, ``z_mm`` give each trial's MEP, and the coil's position in MNI space.
     The keywords are the parameters of ``mapping``.
     """
-    if not people:
-        raise AnalysisError("There is nobody in people. Give each person's epochs by condition.")
+    if not participants:
+        raise AnalysisError("There are no participants. Give each one's epochs by condition.")
     chosen, report, sessions = validated(MappingParameters, parameters), Report(), []
     with figure_style():
-        for person, epochs in people.items():
-            source, trials = _source(person, epochs, conditions)
+        for person, epochs in participants.items():
+            source, trials = _source(person, epochs, descriptions)
             own = Report()
             report_tables(source, _meps(trials, chosen.muscle), chosen, own)
             sessions.append((source.session.facts, own.tables))
@@ -74,7 +77,7 @@ def analyse_motor_map(
 
 
 def _source(
-    person: str, epochs: Mapping[str, mne.BaseEpochs], conditions: Descriptions
+    person: str, epochs: Mapping[str, mne.BaseEpochs], descriptions: Descriptions
 ) -> tuple[TrialSource, pd.DataFrame]:
     """The trials, numbered through all conditions, and a row for each."""
     if not epochs:
@@ -92,7 +95,7 @@ def _source(
         numbered.events[:, 0] = trials.index[trials.condition == condition]
         return numbered
 
-    source = TrialSource(described_session(person, epochs, conditions), list(epochs), read)
+    source = TrialSource(described_session(person, epochs, descriptions), list(epochs), read)
     _add_pulses(source, trials, "MNI")
     return source, trials
 

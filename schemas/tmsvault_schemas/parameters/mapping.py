@@ -33,7 +33,7 @@ class MappingParameters(ScoreParameters):
     """The smoothness ν of the mixed model's Matérn term."""
     field_estimate: EfieldParameters = EfieldParameters()
     """The coil and the sphere, as in efield, for sessions without SimNIBS results."""
-    response_uv: float = Field(50.0, gt=0)
+    present_uv: float = Field(50.0, gt=0)
     """A motor map covers the places where the MEP is at least this large."""
     merge_mm: float = Field(3.0, ge=0, le=20)
     """In a motor map without fixed targets, pulses this close together are one site."""

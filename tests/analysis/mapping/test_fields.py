@@ -3,20 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from statsmodels.formula.api import ols
-from statsmodels.stats.anova import anova_lm
 
 from tests.support.cleaned_trials import WAVE_UV, noisy_epochs, values_of, warned
 from tests.support.simnibs import write_msh
-from tmsvault_analysis import Report, analyse_mapping
+from tmsvault_analysis import Report
 from tmsvault_analysis.efield.estimate import resting_pose
 from tmsvault_analysis.mapping.group import report_group
-from tmsvault_analysis.mapping.session import NO_MEPS, report_tables
+from tmsvault_analysis.mapping.meps import NO_MEPS
+from tmsvault_analysis.mapping.session import report_tables
 from tmsvault_analysis.mapping.standalone import _source
-from tmsvault_analysis.simulation.cleaned_trials import People
-from tmsvault_analysis.simulation.grid_study import GridStudy
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters
+from tmsvault_schemas.simnibs import result_stem
 
 PARAMETERS = MappingParameters(electrodes=["C3"], permutations=99)
 # The field in three cells of the cortex.
@@ -48,7 +46,7 @@ def mapped(person="1", attached=None, poses=None):
 def results(folder, strengths):
     folder.mkdir(exist_ok=True)
     for site, values in strengths.items():
-        write_msh(folder / f"{site}.msh", values)
+        write_msh(folder / f"{result_stem(site)}.msh", values)
     return {"simnibs": folder}
 
 
@@ -102,24 +100,9 @@ def test_a_group_tests_simnibs_results_apart_from_estimates(tmp_path):
         varied = {site: own + rng.uniform(0, 9, 3) for site, own in STRENGTHS.items()}
         sessions.append(mapped(person, results(tmp_path, varied)))
     report_group([(facts, own.tables) for facts, own in sessions], PARAMETERS, report := Report())
-    assert set(report.tables["estimated_fields"].person) == {"9"} and warned(report, "tested apart")
-    tests = report.tables["field_anova"].set_index("effect")
-    assert set(tests.n_people) == {4} and tests.p["position"] < 0.01
-    report.save(tmp_path / "out")
-
-
-def test_unpaired_rqs_falls_as_the_estimated_fields_differ():
-    study = GridStudy(n_trials=24)
-    conditions = {name: own | {"percent_mso": 55} for name, own in study.conditions.items()}
-    report = analyse_mapping(People(study.record, 4), conditions, permutations=99)
-    found = report.tables["estimated_field_ancova"].set_index(["outcome", "effect"])
-    assert (
-        found.slope["contrast_v_per_m", "distance_mm"] > 0 > found.slope["rqs", "contrast_v_per_m"]
+    assert set(report.tables["estimated_fields"].participant) == {"9"} and warned(
+        report, "tested apart"
     )
-    contrasts = report.tables["estimated_field_contrasts"]
-    model = ols("rqs ~ C(person) + C(direction) + contrast_v_per_m", contrasts).fit()
-    expected = anova_lm(model, typ=2).iloc[1:3]
-    assert list(found.p["rqs"]) == pytest.approx(list(expected["PR(>F)"]))
-    assert values_of(report, "group_estimated_efield_contrast_rqs_rho")[None] < -0.3
-    assert not values_of(report, "group_estimated_efield_peak_rqs_rho")
-    assert all("estimated" in name for name in [*report.tables, *report.figures] if "field" in name)
+    tests = report.tables["field_anova"].set_index("effect")
+    assert set(tests.n_participants) == {4} and tests.p["position"] < 0.01
+    report.save(tmp_path / "out")

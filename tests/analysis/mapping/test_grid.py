@@ -2,12 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.formula.api import ols
+from statsmodels.stats.anova import anova_lm
 
 from tests.support.cleaned_trials import WAVE_UV, noisy_epochs, values_of, warned
 from tmsvault_analysis import AnalysisError, Report, analyse_mapping
 from tmsvault_analysis.mapping.decay import Pairs, fit_decay
 from tmsvault_analysis.mapping.layout import grid_layout
-from tmsvault_analysis.mapping.session import NO_MEPS, report_tables
+from tmsvault_analysis.mapping.meps import NO_MEPS
+from tmsvault_analysis.mapping.session import report_tables
 from tmsvault_analysis.rqs.score import rqs_matrix
 from tmsvault_analysis.rqs.source import TrialSource, described_session
 from tmsvault_analysis.simulation.cleaned_trials import People
@@ -15,15 +18,26 @@ from tmsvault_analysis.simulation.grid_study import GridStudy
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters
 
+pytestmark = pytest.mark.long_analysis
 
-def simulated(n_people=10, **design):
+
+def simulated(n_participants=10, percent_mso=None, lacking=None, **design):
     study = GridStudy(n_trials=24, **design)
-    return analyse_mapping(People(study.record, n_people), study.conditions, permutations=199)
+    descriptions = {n: own | {"percent_mso": percent_mso} for n, own in study.conditions.items()}
+    participants = dict(People(study.record, n_participants))
+    if lacking:
+        del participants["02"][lacking]
+    return analyse_mapping(participants, descriptions, permutations=199)
 
 
 @pytest.fixture(scope="module")
 def passera():
-    return simulated(half_decay_mm=28)
+    return simulated(percent_mso=55, half_decay_mm=28)
+
+
+@pytest.fixture(scope="module")
+def silent():
+    return simulated(6, lacking="PMc", evoked=False)
 
 
 def test_planted_decay_distances_are_recovered_in_every_variant(passera):
@@ -35,15 +49,15 @@ def test_planted_decay_distances_are_recovered_in_every_variant(passera):
         assert (report.tables["mixed_model"].query("effect == 'distance'").p < 1e-4).all()
 
 
-def test_nothing_is_found_without_a_cortical_response():
-    report = simulated(6, evoked=False)
-    assert report.tables["decay"].half_decay_mm.isna().all()
-    against_sham = report.tables["contrasts"].query("second == '(sham)' and quantity == 'rqs'")
+def test_nothing_is_found_without_a_cortical_response(silent):
+    assert silent.tables["decay"].half_decay_mm.isna().all()
+    against_sham = silent.tables["contrasts"].query("second == '(sham)' and quantity == 'rqs'")
     assert len(against_sham) == 9 and (against_sham.p_bonferroni > 0.05).all()
 
 
 def test_meps_peak_at_the_hotspot_and_differ_by_area(passera):
-    assert passera.tables["site_means"].set_index("site").mep_uv.idxmax() == "M1b"
+    means_uv = values_of(passera, "group_site_mep_amplitude", "region")
+    assert max(means_uv, key=means_uv.get) == "M1b"
     tests = passera.tables["anova"].query("quantity == 'mep_uv'").set_index("effect")
     assert list(tests.index) == ["area", "position", "area × position"]
     assert tests.p["area"] < 0.001
@@ -56,6 +70,20 @@ def test_correlations_and_tau_are_those_of_scipy(passera):
     pairs = passera.tables["pairs"].query("variant == 'local' and distance_mm > 0")
     expected = stats.kendalltau(pairs.distance_mm, pairs.rqs).statistic
     assert values_of(passera, "group_rqs_distance_tau") == {None: pytest.approx(expected)}
+
+
+def test_unpaired_rqs_falls_as_the_estimated_fields_differ(passera):
+    found = passera.tables["estimated_field_ancova"].set_index(["outcome", "effect"])
+    assert found.slope["contrast_v_per_m", "distance_mm"] > 0
+    assert found.slope["rqs", "contrast_v_per_m"] < 0
+    contrasts = passera.tables["estimated_field_contrasts"]
+    model = ols("rqs ~ C(participant) + C(direction) + contrast_v_per_m", contrasts).fit()
+    expected = anova_lm(model, typ=2).iloc[1:3]
+    assert list(found.p["rqs"]) == pytest.approx(list(expected["PR(>F)"]))
+    assert values_of(passera, "group_estimated_efield_contrast_rqs_rho")[None] < -0.3
+    assert not values_of(passera, "group_estimated_efield_peak_rqs_rho")
+    names = [*passera.tables, *passera.figures]
+    assert all("estimated" in name for name in names if "field" in name)
 
 
 @pytest.mark.parametrize(
@@ -113,20 +141,34 @@ def test_a_map_has_one_intensity_and_pools_repeated_blocks():
     conditions |= {"weak": conditions["s0"] | {"percent_rmt": 60}, "again": conditions["s1"]}
     report = analyse_mapping({"1": epochs}, conditions)
     assert list(report.tables["sites"].n_trials) == [20, 25, 20, 20]
-    assert warned(report, "leaves out weak")
+    assert warned(report, "leaves out weak") and not warned(report, "intensities from")
+    report = analyse_mapping({"1": epochs}, conditions, conditions=["weak", "s1"])
+    assert list(report.tables["sites"].n_trials) == [50, 20]
+    assert warned(report, "intensities from 60 to 110%")
 
 
-def test_someone_who_lacks_a_site_stays_in_all_but_the_anova():
-    study = GridStudy(n_trials=8)
-    people = dict(People(study.record, 3))
-    del people["02"]["PMc"]
-    report = analyse_mapping(people, study.conditions, permutations=99)
-    assert set(report.tables["anova"].n_people) == {2}
-    assert (
-        set(report.tables["skillings_mack"].n_people) == set(report.tables["decay"].n_people) == {3}
-    )
-    assert warned(report, "no rqs of PMc in 02")
-    assert warned(report, 'Report the mixed model "extended"')
+def test_each_hemispheres_sites_get_the_meps_of_their_own_hand():
+    descriptions = {
+        f"{side}{n}": {"target": f"{side}{n}", "hemisphere": side}
+        for side in ("left", "right")
+        for n in (1, 2)
+    }
+    session, report = described_session("1", descriptions, descriptions), Report()
+    session.facts.pulses = dict(enumerate(descriptions))
+    sizes = {"right": [900, 700, 10, 10], "left": [10, 10, 500, 300]}
+    rows = [(n, "FDI", side, uv) for side, own in sizes.items() for n, uv in enumerate(own)]
+    meps = pd.DataFrame(rows, columns=NO_MEPS.columns)
+    report_tables(TrialSource(session, [], None), meps, MappingParameters(), report)
+    assert list(report.tables["sites"].mep_uv) == [900, 700, 500, 300]
+    assert [row.side for row in report.measures] == ["right", "right", "left", "left"]
+
+
+def test_someone_who_lacks_a_site_stays_in_all_but_the_anova(silent):
+    counts = {name: set(silent.tables[name].n_participants) for name in ("skillings_mack", "decay")}
+    assert counts == {"skillings_mack": {6}, "decay": {6}}
+    assert set(silent.tables["anova"].n_participants) == {5}
+    assert warned(silent, "no rqs of PMc in 02")
+    assert warned(silent, 'Report the mixed model "extended"')
 
 
 def test_a_grid_recorded_as_one_condition_is_split_by_each_pulses_target():
