@@ -3,43 +3,90 @@
 Run from the repository's root: python -m benchmarks.sources
 """
 
+from dataclasses import dataclass
+
+import mne
 import numpy as np
 
 from tests.support.dipoles import HARQUEL, Dipoles, bump
-from tmsvault_analysis.modes.standalone import analyse_modes
-from tmsvault_analysis.sources.standalone import analyse_sources
+from tmsvault_analysis import analyse_modes, analyse_sources
+from tmsvault_analysis.simulation.design import CAP_32, CAP_63
+from tmsvault_analysis.simulation.head import CORTEX_RADIUS, direction_of
+from tmsvault_analysis.sources.fsaverage import template_cortex
 
 HAND_KNOB_MM = (-37, -21, 58)
 SPAN_MS = (-950, 750)
 PERCENTS = (40, 60, 80, 100, 120)
+ORIENTATIONS = ("free", "normal")
+CAP_128 = tuple(mne.channels.make_standard_montage("brainproducts-RNP-BA-128").ch_names)
+
+
+@dataclass(frozen=True)
+class Planting:
+    direction: str = "radial"
+    channels: tuple[str, ...] = CAP_63
+    radius: float = CORTEX_RADIUS
+    gain: float = 2.0
+
+
+PLANTINGS = {
+    "radial": Planting(),
+    "tangential": Planting("tangential"),
+    "any direction": Planting("any"),
+    "normal to the cortex": Planting("normal"),
+    "deeper": Planting(radius=0.66),
+    "half as strong": Planting(gain=1.0),
+    "128 electrodes": Planting(channels=CAP_128),
+    "32 electrodes": Planting(channels=CAP_32),
+}
+
+
+def moment(direction, position_mm, rng):
+    way, chance = direction_of(np.array(position_mm, float)), rng.normal(size=3)
+    cortex = template_cortex()
+    nearest = np.linalg.norm(cortex.mesh.points_mm[cortex.sources] - position_mm, axis=1).argmin()
+    moments = {"radial": way, "tangential": np.cross(way, chance), "any": chance}
+    return moments.get(direction, cortex.normals[nearest])
+
+
+def recorded(planting, seed):
+    person, rng, epochs = Dipoles(seed, channels=planting.channels), np.random.default_rng(seed), {}
+    for name, site in HARQUEL.items():
+        place_mm, course_uv = site["target_position_mm"], planting.gain * person.early_uv
+        own = moment(planting.direction, place_mm, rng)
+        epochs[name] = person.epochs(place_mm, course_uv, moment=own, radius=planting.radius)
+    return epochs
 
 
 def localisation():
-    people = {}
-    for seed in range(100, 112):
-        person = Dipoles(seed)
-        people[str(seed)] = {
-            name: person.epochs(own["target_position_mm"], 2 * person.early_uv)
-            for name, own in HARQUEL.items()
-        }
-    for summary in ("mean", "peak"):
-        spread = analyse_sources(people, HARQUEL, patch_summary=summary).tables["spread"]
-        group = spread.pivot_table("lsa", "site", "patch").idxmax(axis=1)
-        single = spread.loc[spread.groupby(["person", "site"]).lsa.idxmax()]
-        missed = {site: patch for site, patch in group.items() if site != patch}
-        share = np.mean(single.site == single.patch)
-        print(f"{summary}: {18 - len(missed)} of 18 in the group, {share:.0%} singly. {missed}")
+    # The defaults were chosen on seeds below 100. Each planting has people of its own.
+    for number, (name, planting) in enumerate(PLANTINGS.items(), 1):
+        people = {str(n): recorded(planting, 100 * number + n) for n in range(12)}
+        for orientation in ORIENTATIONS:
+            report = analyse_sources(people, HARQUEL, orientation=orientation, permutations=99)
+            print(f"{name}, {orientation}: {hits(report.tables['spread'])}", flush=True)
 
 
-def modes_of(courses_uv):
+def hits(spread):
+    means = spread.pivot_table("lsa", "site", "patch")
+    missed = {site: patch for site, patch in means.idxmax(axis=1).items() if site != patch}
+    single = spread.loc[spread.groupby(["participant", "site"]).lsa.idxmax()]
+    own = np.diag(means)
+    return (
+        f"{18 - len(missed)} of 18 in the group, {np.mean(single.site == single.patch):.0%} "
+        f"singly; the highest site reads {own.max() / own.min():.1f} times the lowest. {missed}"
+    )
+
+
+def modes_of(courses_uv, orientation):
     people = {}
     for seed in range(100, 108):
         person = Dipoles(seed, SPAN_MS)
         people[str(seed)] = {n: person.epochs(HAND_KNOB_MM, own) for n, own in courses_uv.items()}
     site = {"target": "M1", "hemisphere": "left"}
     conditions = {name: site | {"percent_rmt": int(name)} for name in courses_uv}
-    sources = analyse_sources(people, conditions, permutations=99)
-    return sources, analyse_modes(sources)
+    sources = analyse_sources(people, conditions, orientation=orientation, permutations=99)
+    return analyse_modes(sources).tables["modes"]
 
 
 def dynamics():
@@ -59,4 +106,7 @@ def dynamics():
 if __name__ == "__main__":
     localisation()
     for name, courses_uv in dynamics().items():
-        print(name, list(modes_of(courses_uv)[1].tables["modes"].variance_percent.round(1)))
+        for orientation in ORIENTATIONS:
+            print(
+                name, orientation, list(modes_of(courses_uv, orientation).variance_percent.round(1))
+            )

@@ -36,10 +36,14 @@ class Dipoles:
     def early_uv(self):
         return 5 * bump(self.times_ms, 30, 6) - 4 * bump(self.times_ms, 48, 7)
 
-    def epochs(self, position_mm, course_uv, n_trials=4):
-        """Trials whose average has 1 µV of noise, as that of 80 real trials has."""
+    def epochs(self, position_mm, course_uv, n_trials=4, moment=None, radius=CORTEX_RADIUS):
+        """Trials whose average has 1 µV of noise, as that of 80 real trials has.
+
+        The dipole is radial, unless it is given a moment.
+        """
         way = direction_of(np.array(position_mm, float))
-        response = np.outer(self.head.topography(CORTEX_RADIUS * way, way), course_uv)
+        topography = self.head.topography(radius * way, way if moment is None else moment)
+        response = np.outer(topography, course_uv)
         white = self.rng.normal(size=(n_trials, len(self.noise), len(self.times_ms) + 8))
         smooth = sum(white[..., shift : shift - 8 or None] for shift in range(9)) / 3
         values = response + np.sqrt(n_trials) * self.noise @ smooth

@@ -9,10 +9,11 @@ import pandas as pd
 from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
+from tmsvault_analysis.sources.columns import by_intensity
 from tmsvault_schemas.parameters.modes import ModesParameters
 
 SITES = "(sites)"
-_KEYS = ["person", "session", "condition"]
+_KEYS = ["participant", "session", "condition"]
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,7 @@ def memberships(
         chosen = excitability[~excitability.stimulation.isin(["sham", "control"])]
         mapped = chosen[chosen.in_map]
     if parameters.across != "sites":
-        order = ["stimulation", "percent_threshold", "percent_mso", "condition"]
-        ordered = chosen.sort_values(order, ascending=[False, True, True, True])
-        for site, own in ordered.groupby("site"):
+        for site, own in by_intensity(chosen).groupby("site"):
             if own.condition.nunique() > 1:
                 yield site, own.assign(row=own.condition)
     if parameters.across != "intensities" and mapped.site.nunique() > 1:
@@ -51,7 +50,7 @@ def memberships(
 
 def gather(name: str, members: pd.DataFrame, courses: pd.DataFrame, report: Report) -> Family:
     """Keep the rows that most people have, and then the people who have them all."""
-    has = pd.crosstab(members.person, members.row)[members.row.unique()] > 0
+    has = pd.crosstab(members.participant, members.row)[members.row.unique()] > 0
     rows = list(has.columns[has.mean() > 0.5])
     people = list(has.index[has[rows].all(axis=1)])
     if len(rows) < 2 or not people:
@@ -60,9 +59,9 @@ def gather(name: str, members: pd.DataFrame, courses: pd.DataFrame, report: Repo
         report.warn(f"The modes of {name} leave out {', '.join(rare)}, which half or more lack.")
     if lacking := [person for person in has.index if person not in people]:
         report.warn(f"The modes of {name} leave out {', '.join(lacking)}, who lack a condition.")
-    kept = members[members.row.isin(rows) & members.person.isin(people)]
+    kept = members[members.row.isin(rows) & members.participant.isin(people)]
     own = courses.merge(kept[[*_KEYS, "row"]], on=_KEYS)
-    wide = own.pivot_table("signed", ["person", "row"], "time_ms").dropna(axis=1)
+    wide = own.pivot_table("signed", ["participant", "row"], "time_ms").dropna(axis=1)
     values = wide.loc[pd.MultiIndex.from_product([people, rows])].to_numpy()
     times_ms = wide.columns.to_numpy(float)
     filled = np.isin(times_ms, own.time_ms[own.filled])

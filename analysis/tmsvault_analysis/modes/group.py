@@ -38,7 +38,7 @@ def report_modes(
     labels = distinct_labels(own.family.name for own in found)
     for own in found:
         _add_figures(report, own, labels[own.family.name], head_models(excitability))
-    report.methods = modes_methods(found, head_models(excitability), parameters)
+    report.methods = modes_methods(found, excitability, parameters)
 
 
 def _decomposed(family: Family, parameters: ModesParameters, report: Report) -> Decomposition:

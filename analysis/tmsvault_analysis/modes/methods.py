@@ -2,12 +2,19 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from tmsvault_analysis.modes.families import SITES
 from tmsvault_analysis.modes.power import STEP_HZ
 from tmsvault_analysis.modes.tables import Decomposition
 from tmsvault_analysis.rqs.methods import RAFFIN
+from tmsvault_analysis.sources.methods import head_models
 from tmsvault_schemas.parameters.modes import ModesParameters
 
+_SIGNED = {
+    "free": "the patch's mean current along the direction in which it most exceeded the noise",
+    "normal": "the mean of the patch's z-scored currents, with opposite ones flipped",
+}
 _MASKS = {
     "tiles": "Wilcoxon tests, kept where they filled tiles of 2.5 Hz × 20 ms",
     "bonferroni": "t tests, Bonferroni-corrected over frequencies",
@@ -15,14 +22,15 @@ _MASKS = {
 
 
 def modes_methods(
-    found: Sequence[Decomposition], head_model: str, parameters: ModesParameters
+    found: Sequence[Decomposition], excitability: pd.DataFrame, parameters: ModesParameters
 ) -> str:
     """The decomposition, and the maps and masks that were made."""
     kinds = {"sites" if own.family.name == SITES else "each site's conditions" for own in found}
     start, stop = parameters.window_ms
     text = (
         f"Modes were found by group ICA ({RAFFIN}), over {' and over '.join(sorted(kinds))}. "
-        f"The signed local source activity (computed with {head_model}) of {start:g} to {stop:g} "
+        f"Signed local source activity, computed with {head_models(excitability)}, was "
+        f"{_SIGNED[excitability.orientation.iloc[0]]}. That of {start:g} to {stop:g} "
         "ms, without interpolated samples, was joined over participants and decomposed by infomax "
         f"ICA (Picard's solver, seed {parameters.seed}). A mode's explained variance was that of "
         "its projection onto the data, as a share of that of all modes. Within a session, all "

@@ -4,9 +4,9 @@ from typing import Any
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.modes.group import report_modes
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import validated
 from tmsvault_analysis.sources.columns import COURSES
 from tmsvault_schemas.parameters.modes import ModesParameters
 

@@ -18,7 +18,7 @@ _MODE = {
 }
 _MODE_COLUMNS = {
     **_MODE,
-    "n_people": Column("People in the decomposition"),
+    "n_participants": Column("People in the decomposition"),
     "variance_percent": Column("Its share of the variance", "%"),
     "strongest": Column("The condition or site with its largest weight"),
 }
@@ -67,7 +67,7 @@ def _modes(found: Decomposition) -> pd.DataFrame:
         {
             "site": family.name,
             "mode": np.arange(1, len(modes.unmixing) + 1),
-            "n_people": len(family.people),
+            "n_participants": len(family.people),
             "variance_percent": modes.variance_percent,
             "strongest": [family.rows[index] for index in modes.mixing.argmax(axis=0)],
         }

@@ -22,6 +22,8 @@ class Average:
     """One condition. The masks are over ``times_ms``."""
 
     info: mne.Info
+    channels: list[str]
+    """The good EEG channels."""
     values_v: Floats
     """Channels × times."""
     times_ms: Floats
@@ -35,20 +37,15 @@ class Average:
 
     def rows(self, channels: Sequence[str]) -> list[int]:
         """Where these channels are."""
-        return [self.info["ch_names"].index(name) for name in channels]
+        rows = {name: row for row, name in enumerate(self.channels)}
+        return [rows[name] for name in channels]
 
 
 def read_average(source: TrialSource, condition: str, parameters: SourcesParameters) -> Average:
     """Average a condition's trials at its good EEG channels."""
     epochs, gaps = source.read(condition), source.gaps_ms(condition)
-    picks = mne.pick_types(epochs.info, eeg=True, exclude="bads")
-    if not len(picks):
-        raise AnalysisError("No channel is of type EEG and good. Set the channel types.")
-    trials, own_ms = epochs.get_data(picks, verbose="error"), np.round(1000 * epochs.times, 6)
-    if len(trials) < MIN_TRIALS:
-        raise AnalysisError(f"It has {len(trials)} trials, and needs {MIN_TRIALS}.")
-    if not np.isfinite(trials).all():
-        raise AnalysisError("The signals have missing values. Drop or interpolate them.")
+    channels, trials = _good_eeg(epochs)
+    own_ms = np.round(1000 * epochs.times, 6)
     times_ms = np.arange(np.ceil(own_ms[0]), np.floor(own_ms[-1]) + 1)
     times_ms = times_ms[np.abs(times_ms) <= _LONGEST_MS]
     filled = in_gaps(times_ms, gaps)
@@ -66,7 +63,8 @@ def read_average(source: TrialSource, condition: str, parameters: SourcesParamet
     noise = trials[..., within(own_ms, baseline_ms) & ~in_gaps(own_ms, gaps)]
     noise = np.hstack(list(noise - noise.mean(axis=2, keepdims=True)))
     return Average(
-        info=mne.pick_info(epochs.info, picks),
+        info=epochs.info,
+        channels=channels,
         values_v=on_milliseconds(trials.mean(axis=0), epochs.times, times_ms),
         times_ms=times_ms,
         baseline=baseline,
@@ -78,6 +76,19 @@ def read_average(source: TrialSource, condition: str, parameters: SourcesParamet
     )
 
 
+def _good_eeg(epochs: mne.BaseEpochs) -> tuple[list[str], Floats]:
+    """Their names, and trials × channels × times."""
+    picks = mne.pick_types(epochs.info, eeg=True, exclude="bads")
+    if not len(picks):
+        raise AnalysisError("No channel is of type EEG and good. Set the channel types.")
+    trials = epochs.get_data(picks, verbose="error")
+    if len(trials) < MIN_TRIALS:
+        raise AnalysisError(f"It has {len(trials)} trials, and needs {MIN_TRIALS}.")
+    if not np.isfinite(trials).all():
+        raise AnalysisError("The signals have missing values. Drop or interpolate them.")
+    return [epochs.ch_names[pick] for pick in picks], trials
+
+
 def within(times_ms: Floats, window_ms: Sequence[float] | Floats) -> Bools:
     """Which times lie in a window, ends included."""
     return np.asarray((times_ms >= window_ms[0]) & (times_ms <= window_ms[1]))
@@ -85,11 +96,11 @@ def within(times_ms: Floats, window_ms: Sequence[float] | Floats) -> Bools:
 
 def shared_info(averages: Sequence[Average]) -> mne.Info:
     """The channels that are good in every condition."""
-    first = averages[0]
-    shared = set.intersection(*(set(average.info["ch_names"]) for average in averages))
+    info = averages[0].info
+    shared = set.intersection(*(set(average.channels) for average in averages))
     if not shared:
         raise AnalysisError("The conditions share no good EEG channel. Name the channels alike.")
-    return mne.pick_info(first.info, sorted(first.rows(list(shared))))
+    return mne.pick_info(info, [n for n, name in enumerate(info["ch_names"]) if name in shared])
 
 
 def noise_covariance(averages: Sequence[Average], channels: Sequence[str]) -> Floats:

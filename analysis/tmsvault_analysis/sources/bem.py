@@ -52,7 +52,7 @@ def nested_shells(inner_skull: Mesh, scalp: Mesh, outer_skull: Mesh | None = Non
 
 
 def scalp_lead_field(shells: Shells, cortex: Cortex) -> NDArray[np.float32]:
-    """Scalp vertices × sources, in V per A·m. A source outside the inner skull has zeros."""
+    """Scalp vertices × sources × 3 axes, in V per A·m. Outside the inner skull it is zero."""
     positions_m = {str(n): point / 1000 for n, point in enumerate(shells.meshes[2].points_mm)}
     places = {"rr": cortex.mesh.points_mm[cortex.sources] / 1000, "nn": cortex.normals}
     with mne.use_log_level("error"):
@@ -62,10 +62,8 @@ def scalp_lead_field(shells: Shells, cortex: Cortex) -> NDArray[np.float32]:
         solution = mne.make_bem_solution(_surfaces(shells))
         identity = mne.transforms.Transform("head", "mri")
         forward = mne.make_forward_solution(info, identity, sources, solution, meg=False)
-    inside = forward["src"][0]["vertno"]
-    free = forward["sol"]["data"].reshape(SHELL_VERTICES, -1, 3)
-    gain = np.zeros((SHELL_VERTICES, len(cortex.sources)), np.float32)
-    gain[:, inside] = np.einsum("esx,sx->es", free, cortex.normals[inside])
+    gain = np.zeros((len(positions_m), len(cortex.sources), 3), np.float32)
+    gain[:, forward["src"][0]["vertno"]] = forward["sol"]["data"].reshape(len(gain), -1, 3)
     return gain
 
 

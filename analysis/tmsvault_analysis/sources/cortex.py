@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from tmsvault_analysis.arrays import Bools, Floats, Ints
@@ -15,20 +13,24 @@ from tmsvault_analysis.sources.mesh import Mesh, joined, unit
 # A coil on the scalp is up to about 30 mm from the white matter.
 _FURTHEST_TARGET_MM = 40.0
 _ACROSS_MIDLINE_MM = 10.0
+# MNE drops the sources outside the inner skull, which can leave a patch only its deepest.
+_FEWEST_OF_USUAL = 0.25
 
 
 @dataclass(frozen=True)
 class Patch:
-    """The cortex nearest a target, by distance along the surface."""
+    """The cortex nearest a target."""
 
     centre_mm: Floats
     distance_mm: float
-    """From the target to the centre."""
+    """From the target to the nearest cortex."""
     area_cm2: float
     sources: Ints
     """Columns of the lead field."""
     signs: Floats
     """-1 for the sources that face against the patch's main direction, which points outward."""
+    positive: Floats
+    """Between that direction and straight outward. A free current that way counts as positive."""
 
 
 @dataclass(frozen=True)
@@ -47,22 +49,36 @@ class Cortex:
         return replace(self, sources=self.sources[kept], normals=self.normals[kept])
 
     def patch(self, target_mm: Floats, hemisphere: str | None, area_cm2: float) -> Patch:
-        """Grow a patch from the vertex nearest a target."""
-        seed = self._nearest(target_mm, hemisphere)
-        along_mm = dijkstra(self._edges_mm, directed=False, indices=seed, limit=100.0)
-        order = np.argsort(along_mm, kind="stable")[: np.isfinite(along_mm).sum()]
+        """The cortex nearest a target in a straight line, as a coil's field crosses sulci too.
+
+        Grown along the surface, a patch would follow one gyrus away from the target.
+        """
+        distances_mm = self._distances_mm(target_mm, hemisphere)
+        order = np.argsort(distances_mm, kind="stable")
         members = order[np.cumsum(self._areas_mm2[order]) <= 100 * area_cm2]
         sources = np.flatnonzero(np.isin(self.sources, members))
-        if not len(sources):
-            raise AnalysisError("The head model has no source there. Raise patch_cm2.")
-        centre_mm = self.mesh.points_mm[seed]
+        areas_mm2 = self._areas_mm2[members]
+        usual = len(self.sources) * areas_mm2.sum() / self._areas_mm2.sum()
+        if len(sources) <= _FEWEST_OF_USUAL * usual:
+            raise AnalysisError(
+                f"The head model has {len(sources)} sources there, against {usual:.0f} elsewhere. "
+                "Check that its inner skull encloses the cortex, or raise patch_cm2."
+            )
+        centre_mm = np.average(self.mesh.points_mm[members], axis=0, weights=areas_mm2)
         main = np.linalg.svd(self.normals[sources], full_matrices=False)[2][0]
-        main *= np.copysign(1, main @ (centre_mm - self.mesh.points_mm.mean(axis=0)))
-        distance_mm = float(np.linalg.norm(centre_mm - target_mm))
-        signs = np.copysign(1, self.normals[sources] @ main)
-        return Patch(centre_mm, distance_mm, self._areas_mm2[members].sum() / 100, sources, signs)
+        outward = unit(centre_mm - self.mesh.points_mm.mean(axis=0))
+        main *= np.copysign(1, main @ outward)
+        return Patch(
+            centre_mm=centre_mm,
+            distance_mm=distances_mm.min(),
+            area_cm2=areas_mm2.sum() / 100,
+            sources=sources,
+            signs=np.copysign(1, self.normals[sources] @ main),
+            positive=main + outward,
+        )
 
-    def _nearest(self, target_mm: Floats, hemisphere: str | None) -> int:
+    def _distances_mm(self, target_mm: Floats, hemisphere: str | None) -> Floats:
+        """To each vertex. The other hemisphere is infinitely far."""
         distances_mm = np.linalg.norm(self.mesh.points_mm - target_mm, axis=1)
         least_mm = distances_mm.min()
         if least_mm > _FURTHEST_TARGET_MM:
@@ -78,18 +94,11 @@ class Cortex:
                 f"It does not lie in the {hemisphere} hemisphere. Check the sign of x, which is "
                 "negative on the left."
             )
-        return int(distances_mm.argmin())
+        return np.asarray(distances_mm)
 
     @cached_property
     def _areas_mm2(self) -> Floats:
         return self.mesh.shared_out(np.linalg.norm(self.mesh.triangle_vectors_mm2(), axis=1))
-
-    @cached_property
-    def _edges_mm(self) -> sparse.csr_matrix:
-        points, triangles = self.mesh.points_mm, self.mesh.triangles
-        starts, ends = triangles.ravel(), triangles[:, [1, 2, 0]].ravel()
-        lengths = np.linalg.norm(points[starts] - points[ends], axis=1)
-        return sparse.csr_matrix((lengths, (starts, ends)), shape=(len(points), len(points)))
 
 
 def sampled_cortex(whites: list[Mesh], spheres: list[Floats], directions: Floats) -> Cortex:

@@ -17,10 +17,11 @@ from tmsvault_analysis.figures import COLOURS, GREY
 from tmsvault_analysis.mapping.interpolation import shepard
 from tmsvault_analysis.panels import panel_grid, same_y
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.sources.columns import XYZ
+from tmsvault_analysis.sources.columns import by_intensity
 from tmsvault_analysis.sources.fsaverage import template_pial
 from tmsvault_analysis.sources.mesh import Mesh, unit
 from tmsvault_analysis.sources.methods import head_models
+from tmsvault_analysis.spaces import XYZ
 
 _REACH_MM = 35.0
 # The directions to the right, up, and towards the viewer.
@@ -44,11 +45,11 @@ def add_map(report: Report, sites: pd.DataFrame, excitability: pd.DataFrame) -> 
     figure.set_dpi(150)
     for axes, (title, view) in zip(panels, _VIEWS.items(), strict=True):
         _draw_cortex(axes, mesh, colours, np.array(view, dtype=float))
-        facing = unit(sites_mm - HEAD_CENTRE_MNI_MM) @ view[2] > 0.3
+        facing = unit(sites_mm - HEAD_CENTRE_MNI_MM) @ view[2] > 0.2
         across, up, _ = np.array(view) @ sites_mm[facing].T
         axes.scatter(across, up, s=16, c="white", edgecolors="black", linewidths=0.7)
         axes.set_title(title)
-    figure.colorbar(scale, ax=panels, shrink=0.7, label="Local source activity (|z|)")
+    figure.colorbar(scale, ax=panels, shrink=0.7, label="Local source activity (z)")
     caption = (
         f"Cortical excitability at each site (dots), interpolated up to {_REACH_MM:g} mm from one. "
         f"It was computed with {head_models(excitability)}, and is drawn on the template."
@@ -79,7 +80,7 @@ def add_courses(
     """A panel for each site, with the mean course of each of its conditions."""
     shown = courses[courses.time_ms.between(-100, stop_ms)]
     means = shown.lsa.mask(shown.filled).groupby([shown.condition, shown.time_ms]).mean()
-    by_site = excitability.groupby("site").condition.unique()
+    by_site = by_intensity(excitability).groupby("site").condition.unique()
     figure, panels = panel_grid(len(by_site), (3.0, 2.0) if len(by_site) > 2 else (4.2, 3.0))
     for axes, (site, conditions) in zip(panels, by_site.items(), strict=True):
         axes.axvspan(
@@ -89,11 +90,12 @@ def add_courses(
         for index, condition in enumerate(conditions):
             style = ("-", "--", ":")[index // len(COLOURS) % 3]
             lines += axes.plot(means[condition], linestyle=style, linewidth=1)
-        axes.legend(lines, list(conditions), fontsize=7, loc="upper right")
+        if list(conditions) != [site]:
+            axes.legend(lines, list(conditions), fontsize=7, loc="upper right")
         axes.set_title(site)
     same_y(panels)
     figure.supxlabel("Time (ms)", fontsize="medium")
-    figure.supylabel("Local source activity (|z|)", fontsize="medium")
+    figure.supylabel("Local source activity (z)", fontsize="medium")
     caption = (
         f"Local source activity, computed with {head_models(excitability)}. The band is the window "
         "of excitability, and a break is the cut around a pulse."

@@ -1,6 +1,6 @@
 """The excitability map of a study, and its tests (Harquel et al., section 3.2)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict
 
 import pandas as pd
@@ -12,14 +12,14 @@ from tmsvault_analysis.sources.columns import (
     CENTRE,
     COURSES,
     EXCITABILITY_COLUMNS,
-    PERSON,
+    PARTICIPANT,
     SITE,
-    XYZ,
 )
 from tmsvault_analysis.sources.figures import add_courses, add_map
 from tmsvault_analysis.sources.methods import group_methods, head_models, session_methods
 from tmsvault_analysis.sources.periods import intensity_column, report_periods
 from tmsvault_analysis.sources.reproducibility import report_reproducibility
+from tmsvault_analysis.spaces import XYZ
 from tmsvault_analysis.statistics.contrasts import CONTRAST_COLUMNS, contrast
 from tmsvault_analysis.statistics.correlation import CORRELATION_COLUMNS, repeated_spearman
 from tmsvault_analysis.statistics.multiplicity import corrected
@@ -31,7 +31,7 @@ ALL_TARGETS, MAP = "(all)", "(map)"
 _MAP_COLUMNS = {
     **SITE,
     **CENTRE,
-    "n_people": Column("People with the site"),
+    "n_participants": Column("People with the site"),
     "lsa": Column("Their mean local source activity in the window"),
     "lsa_sem": Column("Its standard error"),
 }
@@ -48,10 +48,10 @@ _INTENSITY_COLUMNS = {
 
 
 def stored_tables(sessions: Iterable[SessionInput]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Excitability and the time courses of all sessions, with ``person`` and ``session``."""
+    """Excitability and the time courses of all sessions, with ``participant`` and ``session``."""
     parts: dict[str, list[pd.DataFrame]] = {"excitability": [], COURSES: []}
     for session in sessions:
-        who = {"person": session.facts.participant, "session": session.facts.session}
+        who = {"participant": session.facts.participant, "session": session.facts.session}
         for name, tables in parts.items():
             tables.append(
                 read_table(session.results["sources"].folder / f"{name}.tsv").assign(**who)
@@ -67,15 +67,15 @@ def report_group(
 ) -> None:
     """The mean map and its tests. A person counts once."""
     warn_of_pooling(excitability, report)
-    report.table("excitability", excitability, {**PERSON, **EXCITABILITY_COLUMNS})
-    keys = ["person", "condition", "time_ms"]
+    report.table("excitability", excitability, {**PARTICIPANT, **EXCITABILITY_COLUMNS})
+    keys = ["participant", "condition", "time_ms"]
     by_person = courses.groupby(keys, as_index=False).agg({"lsa": "mean", "filled": "max"})
     add_courses(report, excitability, by_person, parameters.test_window_ms[1])
     cells = _cells(excitability[excitability.in_map], "site")
     if len(cells):
         _report_map(cells, excitability, report)
     _report_intensity(cells, excitability, report)
-    if excitability.person.nunique() < 2:
+    if excitability.participant.nunique() < 2:
         report.warn("Tests of sites, hemispheres and time courses need two people.")
     else:
         _report_site_tests(cells, parameters, report)
@@ -86,7 +86,7 @@ def report_group(
 
 def warn_of_pooling(excitability: pd.DataFrame, report: Report) -> None:
     """Say where unlike things are taken together."""
-    sessions = excitability.groupby(["person", "condition"]).size()
+    sessions = excitability.groupby(["participant", "condition"]).size()
     if repeated := sorted({person for person, _ in sessions.index[sessions > 1]}):
         report.warn(f"The sessions of {', '.join(repeated)} are averaged: a person counts once.")
     if excitability.head_model.nunique() > 1:
@@ -104,12 +104,16 @@ def _cells(conditions: pd.DataFrame, level: str) -> pd.DataFrame:
     rules = dict.fromkeys(["lsa", "percent_mso", *XYZ], "mean")
     rules |= {"target": "first", "hemisphere": "first"}
     rules.pop(level, None)
-    return conditions.groupby(["person", level], as_index=False).agg(rules)
+    return conditions.groupby(["participant", level], as_index=False).agg(rules)
 
 
 def _report_map(cells: pd.DataFrame, excitability: pd.DataFrame, report: Report) -> None:
     grouped = cells.groupby("site")
-    means = grouped[[*XYZ, "lsa"]].mean().assign(n_people=grouped.size(), lsa_sem=grouped.lsa.sem())
+    means = (
+        grouped[[*XYZ, "lsa"]]
+        .mean()
+        .assign(n_participants=grouped.size(), lsa_sem=grouped.lsa.sem())
+    )
     report.table("site_means", means.reset_index(), _MAP_COLUMNS)
     for site, value in means.lsa.items():
         report.measure("group_cortical_excitability", value, "1", region=site)
@@ -120,7 +124,7 @@ def _report_site_tests(cells: pd.DataFrame, parameters: SourcesParameters, repor
     if cells.site.nunique() < 2:
         report.warn("The excitability map and its tests need real single pulses at two sites.")
         return
-    values = cells.pivot(index="person", columns="site", values="lsa").to_numpy()
+    values = cells.pivot(index="participant", columns="site", values="lsa").to_numpy()
     try:
         row = skillings_mack(values).as_row()
         report.table("skillings_mack", pd.DataFrame([row]), SKILLINGS_MACK_COLUMNS)
@@ -132,13 +136,13 @@ def _report_site_tests(cells: pd.DataFrame, parameters: SourcesParameters, repor
 
 
 def _report_symmetry(cells: pd.DataFrame, report: Report) -> None:
-    sides = cells.dropna(subset="hemisphere").set_index(["person", "target", "hemisphere"])
+    sides = cells.dropna(subset="hemisphere").set_index(["participant", "target", "hemisphere"])
     pairs = sides.lsa.unstack("hemisphere").reindex(columns=["left", "right"]).dropna()
     if pairs.empty:
         report.warn("Hemispheric symmetry needs a target that was stimulated on both sides.")
         return
     groups = {target: own.droplevel("target") for target, own in pairs.groupby("target")}
-    groups[ALL_TARGETS] = pairs.groupby("person").mean()
+    groups[ALL_TARGETS] = pairs.groupby("participant").mean()
     table = pd.DataFrame(
         {"target": target, **asdict(contrast(own.left, own.right))}
         for target, own in groups.items()
@@ -156,10 +160,10 @@ def _report_intensity(cells: pd.DataFrame, excitability: pd.DataFrame, report: R
     for site, own in excitability[excitability.stimulation == "single"].groupby("site"):
         if (level := intensity_column(own)) is not None:
             points[site] = (level, _cells(own, level))
-    rows: list[Mapping[str, object]] = [
-        {"site": site, "intensity": level, **repeated_spearman(own, level, "lsa")}
-        for site, (level, own) in points.items()
-    ]
+    rows = []
+    for site, (level, own) in points.items():
+        found = repeated_spearman(own.assign(person=own.participant), level, "lsa")
+        rows.append({"site": site, "intensity": level, **found})
     table = pd.DataFrame(rows, columns=list(_INTENSITY_COLUMNS)).dropna(subset="rho")
     if table.empty:
         report.warn("Excitability was not related to intensity, which is unknown or never varies.")

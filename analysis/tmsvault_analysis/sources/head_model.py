@@ -41,8 +41,10 @@ class HeadModel:
     """template, freesurfer or forward."""
     cortex: Cortex
     channels: list[str]
-    gain: Floats
-    """Channels × sources."""
+    normal_gain: Floats
+    """Channels × sources, for currents normal to the cortex."""
+    free_gain: Floats | None
+    """Channels × sources × x, y and z. A forward model of fixed orientation has none."""
     spaces: Spaces
     """The matrix into the cortex' space from each space that can be related to it."""
 
@@ -61,8 +63,8 @@ def head_model(anatomy: Anatomy, info: mne.Info, report: Report) -> HeadModel:
         return _from_freesurfer(anatomy, list(placed), in_head, report)
     shells, at_scalp = template_lead_field()
     electrodes_mm = apply_trans(np.linalg.inv(mni_to_head()), in_head)
-    cortex, gain = _sampled(shells, template_cortex(), at_scalp, electrodes_mm)
-    return HeadModel("template", cortex, list(placed), gain, {"MNI": np.eye(4)})
+    gain = _at_electrodes(shells, at_scalp, electrodes_mm)
+    return _solved("template", template_cortex(), list(placed), gain, {"MNI": np.eye(4)})
 
 
 def _from_freesurfer(
@@ -82,14 +84,11 @@ def _from_freesurfer(
     else:
         report.warn("No trans was uploaded, so electrodes were placed by the template's fiducials.")
         to_mri = spaces["MNI"] @ np.linalg.inv(mni_to_head())
-    at_scalp = scalp_lead_field(shells, cortex)
-    cortex, gain = _sampled(shells, cortex, at_scalp, apply_trans(to_mri, in_head))
-    return HeadModel("freesurfer", cortex, channels, gain, spaces)
+    gain = _at_electrodes(shells, scalp_lead_field(shells, cortex), apply_trans(to_mri, in_head))
+    return _solved("freesurfer", cortex, channels, gain, spaces)
 
 
-def _sampled(
-    shells: Shells, cortex: Cortex, at_scalp: ArrayLike, electrodes_mm: Floats
-) -> tuple[Cortex, Floats]:
+def _at_electrodes(shells: Shells, at_scalp: ArrayLike, electrodes_mm: Floats) -> Floats:
     on_scalp_mm = shells.at_electrodes(electrodes_mm, shells.meshes[2].points_mm)
     off_mm = np.median(np.linalg.norm(on_scalp_mm - electrodes_mm, axis=1))
     if not off_mm <= _FURTHEST_ELECTRODES_MM:
@@ -97,12 +96,20 @@ def _sampled(
             f"Half of the electrodes lie {off_mm:.0f} mm or more from the scalp. Check the unit "
             "and fiducials of their positions, and the trans if there is one."
         )
-    gain = shells.at_electrodes(electrodes_mm, np.asarray(at_scalp))
-    inside = np.asarray(gain.any(axis=0))
+    return shells.at_electrodes(electrodes_mm, np.asarray(at_scalp))
+
+
+def _solved(
+    kind: str, cortex: Cortex, channels: list[str], gain: Floats, spaces: Spaces
+) -> HeadModel:
+    """The model of those sources that lie inside the inner skull."""
+    inside = np.asarray(gain.any(axis=(0, 2)))
     if 1 - inside.mean() > _MOST_SOURCES_LOST:
         lost = f"{1 - inside.mean():.0%} of the cortex lies outside the inner skull."
         raise AnalysisError(f"{lost} The surfaces in bem/ do not fit it. {ANATOMY_REMEDY}")
-    return cortex.with_sources(inside), gain[:, inside]
+    cortex, gain = cortex.with_sources(inside), gain[:, inside]
+    normal_gain = np.einsum("csx,sx->cs", gain, cortex.normals)
+    return HeadModel(kind, cortex, channels, normal_gain, gain, spaces)
 
 
 def _from_forward(
@@ -115,7 +122,8 @@ def _from_forward(
     rows = {name.lower(): row for row, name in enumerate(fixed["sol"]["row_names"])}
     channels = [name for name in info["ch_names"] if name.lower() in rows]
     _check_channels(channels, info, "a row in the forward model", report)
-    gain = fixed["sol"]["data"][[rows[name.lower()] for name in channels]].astype(float)
+    picks = [rows[name.lower()] for name in channels]
+    normal_gain, free_gain = fixed["sol"]["data"][picks].astype(float), _free_gain(forward, picks)
     cortex, mri_to_head = _cortex_of(fixed), freesurfer.in_mm(fixed["mri_head_t"])
     if folder:
         spaces = {name: mri_to_head @ m for name, m in freesurfer.read_spaces(folder).items()}
@@ -125,7 +133,15 @@ def _from_forward(
             "by stretching the template's brain to this one's size. They may be off by 10 mm."
         )
         spaces = {"MNI": _stretched_to(cortex.mesh)}
-    return HeadModel("forward", cortex, channels, gain, spaces)
+    return HeadModel("forward", cortex, channels, normal_gain, free_gain, spaces)
+
+
+def _free_gain(forward: mne.Forward, picks: list[int]) -> Floats | None:
+    # MNE undoes a conversion to fixed orientation, unless the model was computed that way.
+    free = mne.convert_forward_solution(forward, surf_ori=False, force_fixed=False, verbose="error")
+    if free["source_ori"] != FIFF.FIFFV_MNE_FREE_ORI:
+        return None
+    return np.asarray(free["sol"]["data"][picks].reshape(len(picks), -1, 3), float)
 
 
 def _cortex_of(fixed: mne.Forward) -> Cortex:

@@ -25,14 +25,29 @@ def whitener(covariance: Floats, loading: float = NOISE_LOADING) -> Floats:
 
 
 def minimum_norm(gain: Floats, whitening: Floats, *, snr: float, depth: float) -> Floats:
-    """Sources × channels: R·Gᵀ·(G·R·Gᵀ + I/snr²)⁻¹·W, with G the whitened lead field.
+    """R·Gᵀ·(G·R·Gᵀ + I/snr²)⁻¹·W, with G the whitened lead field.
 
+    ``gain`` is channels × sources × directions, and the result sources × directions × channels.
     A source's prior variance in R is its squared gain to the power of minus ``depth``, and R is
     scaled so that G·R·Gᵀ has the trace of the whitened noise.
     """
-    whitened = whitening @ gain
-    power = np.sum((gain - gain.mean(axis=0)) ** 2, axis=0)
+    n_channels, n_sources, n_directions = gain.shape
+    whitened = whitening @ gain.reshape(n_channels, -1)
+    power = np.sum((gain - gain.mean(axis=0)) ** 2, axis=(0, 2))
     prior = np.maximum(power / power.max(), _LARGEST_DEPTH_RATIO**-2) ** -depth
+    prior = np.repeat(prior, n_directions)
     prior *= len(whitened) / np.sum(prior * whitened**2)
     gram = (prior * whitened) @ whitened.T + np.eye(len(whitened)) / snr**2
-    return np.asarray((prior * whitened).T @ np.linalg.solve(gram, whitening))
+    inverse = (prior * whitened).T @ np.linalg.solve(gram, whitening)
+    return np.asarray(inverse.reshape(n_sources, n_directions, n_channels))
+
+
+def with_even_noise(inverse: Floats, covariance: Floats) -> Floats:
+    """Turn and scale each source's directions, so that the noise is 1 in each and uncorrelated.
+
+    Otherwise the direction with the most noise rules a current's length, and a response in
+    another direction counts for less.
+    """
+    variances, axes = np.linalg.eigh(inverse @ covariance @ inverse.mT)
+    variances = np.maximum(variances, _RANK_TOLERANCE * variances[:, -1:])
+    return np.asarray(axes.mT @ inverse / np.sqrt(variances)[..., None])

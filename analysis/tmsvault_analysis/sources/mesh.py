@@ -35,7 +35,7 @@ class Mesh:
         return sums
 
     def crossed(self, centre_mm: Floats, directions: Floats, values: Floats) -> Floats:
-        """Vertices × columns of ``values``, interpolated where rays from a centre leave it."""
+        """``values``, which has a row for each vertex, where rays from a centre leave the mesh."""
         corners = self.points_mm[self.triangles] - centre_mm
         near = KDTree(unit(corners.mean(axis=1))).query(unit(directions), _CANDIDATES)[1]
         opposite = np.cross(corners[near][:, :, [1, 2, 0]], corners[near][:, :, [2, 0, 1]])
@@ -45,7 +45,7 @@ class Mesh:
         best = np.nan_to_num(weights.min(axis=2), nan=-np.inf).argmax(axis=1)
         rays = np.arange(len(directions))
         vertices = self.triangles[near[rays, best]]
-        return np.asarray(np.einsum("rc,rcv->rv", weights[rays, best], values[vertices]))
+        return np.asarray(np.einsum("rc,rc...->r...", weights[rays, best], values[vertices]))
 
 
 def unit(vectors: Floats) -> Floats:

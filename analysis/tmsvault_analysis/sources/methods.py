@@ -14,6 +14,18 @@ _HEAD_MODELS = {
     "freesurfer": "the participant's own FreeSurfer anatomy",
     "template": "the fsaverage template",
 }
+_SHEPARD = " The map was interpolated with Shepard's inverse-square weights."
+_ORIENTATIONS = {
+    "free": (
+        "Unlike in that study, currents of any orientation",
+        "Each source's three components were whitened with their noise covariance, and the length "
+        "of that vector was divided by its root mean square in the average's baseline.",
+    ),
+    "normal": (
+        "Currents normal to the cortex",
+        "Each source's current was z-scored on the average's baseline, and rectified.",
+    ),
+}
 
 
 def head_models(excitability: pd.DataFrame) -> str:
@@ -24,7 +36,8 @@ def head_models(excitability: pd.DataFrame) -> str:
 def session_methods(excitability: pd.DataFrame, parameters: SourcesParameters) -> str:
     """From the head model to excitability."""
     start, stop = parameters.baseline_ms
-    model = ""
+    model, (currents, score) = "", _ORIENTATIONS[parameters.orientation]
+    drawn = _SHEPARD if excitability.site[excitability.in_map].nunique() > 1 else ""
     if set(excitability.head_model) != {"forward"}:
         model = (
             "Lead fields that were not supplied came from a three-layer boundary element model "
@@ -33,14 +46,13 @@ def session_methods(excitability: pd.DataFrame, parameters: SourcesParameters) -
         )
     return (
         f"Sources were estimated ({RAFFIN}), with {head_models(excitability)}. {model}"
-        "Currents normal to the cortex were found from each condition's average by the whitened "
+        f"{currents} were found from each condition's average by the whitened "
         f"minimum norm (SNR {parameters.snr:g}, depth exponent {parameters.depth:g}). The noise "
         f"covariance came from all trials' baselines ({start:g} to {stop:g} ms from the first "
-        f"pulse), with {NOISE_LOADING:.0%} of the mean variance added. Each source was z-scored on "
-        f"that baseline. Local source activity was the {parameters.patch_summary} absolute z-score "
-        f"in the {parameters.patch_cm2:g} cm² of cortex around the target, and excitability its "
-        f"mean over {excitability.start_ms.min():g} to {excitability.stop_ms.max():g} ms, without "
-        "interpolated samples. Maps were interpolated with Shepard's inverse-square weights."
+        f"pulse), with {NOISE_LOADING:.0%} of the mean variance added. {score} Local source "
+        f"activity was the mean of that in the {parameters.patch_cm2:g} cm² of cortex nearest the "
+        f"target, and excitability its mean over {excitability.start_ms.min():g} to "
+        f"{excitability.stop_ms.max():g} ms, without interpolated samples.{drawn}"
     )
 
 
@@ -50,10 +62,11 @@ def group_methods(parameters: SourcesParameters, tables: Collection[str]) -> str
     sentences = {
         "skillings_mack": "Sites were compared by the Skillings-Mack test.",
         "periods": (
-            f"Time courses were compared at each millisecond of {start:g} to {stop:g} ms, between "
-            "sites by the Skillings-Mack test and between a site's intensities by permutation "
-            f"({parameters.permutations} shuffles); a difference counted where p < "
-            f"{parameters.alpha:g} held for {parameters.min_duration_ms} ms."
+            f"Time courses were compared at each millisecond of {start:g} to {stop:g} ms by "
+            f"permutation ({parameters.permutations} shuffles, seed {parameters.seed}): sites by "
+            "their ranks in each participant, and a site's intensities by their values. Periods "
+            f"in which p < {parameters.alpha:g} held for {parameters.min_duration_ms} ms were "
+            "tested against the longest period of each shuffle."
         ),
         "symmetry": "Hemispheres were compared by paired t tests, Holm-corrected over targets.",
         "intensity": "Excitability was related to intensity by Spearman's correlation.",

@@ -8,8 +8,7 @@ import pandas as pd
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.statistics.permutation import OneWay
-from tmsvault_analysis.statistics.samplewise import lasting_runs, samplewise_test
-from tmsvault_analysis.statistics.skillings_mack import skillings_mack
+from tmsvault_analysis.statistics.samplewise import samplewise_test
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
@@ -18,9 +17,8 @@ _COLUMNS = {
     "site": Column("The site whose intensities are compared"),
     "start_ms": Column("The first sample of the period", "ms"),
     "stop_ms": Column("Its last sample", "ms"),
-    "p": Column("Between intensities: how often shuffled data have a period as long"),
+    "p": Column("How often shuffled data have a period as long. Only this shows an effect"),
 }
-_Row = tuple[str, str | None, float, float, float]
 
 
 def report_periods(
@@ -28,54 +26,50 @@ def report_periods(
 ) -> None:
     """Test every millisecond, and keep the periods that last."""
     courses = courses[courses.time_ms.between(*parameters.test_window_ms) & ~courses.filled]
-    single = excitability[excitability.stimulation == "single"]
-    tests = []
-    if excitability.site[excitability.in_map].nunique() > 1:
-        mapped = _wide(excitability[excitability.in_map], courses, "site")
-        tests.append(("sites", _between_sites(mapped, parameters)))
-    for site, own in single.groupby("site"):
-        if (level := intensity_column(own)) is not None:
-            steps = _between_intensities(site, _wide(own, courses, level), parameters)
-            tests.append((f"intensities at {site}", steps))
     rows, tested = [], False
-    for what, periods in tests:
+    for between, site, wide in _comparisons(excitability, courses):
         try:
-            rows += list(periods)
+            rows += [(between, site, *period) for period in _periods(wide, parameters)]
             tested = True
         except AnalysisError as error:
+            what = f"{between} at {site}" if site else between
             report.warn(f"The time courses of the {what} were not compared. {error}")
     if tested:
         report.table("periods", pd.DataFrame(rows, columns=list(_COLUMNS)), _COLUMNS)
 
 
+def _comparisons(
+    excitability: pd.DataFrame, courses: pd.DataFrame
+) -> Iterator[tuple[str, str | None, pd.DataFrame]]:
+    mapped = excitability[excitability.in_map]
+    if mapped.site.nunique() > 1:
+        # F of each person's ranks orders shuffles as Harquel's Skillings-Mack statistic does,
+        # where no site is missing.
+        yield "sites", None, _wide(mapped, courses, "site").groupby("participant").rank()
+    for site, own in excitability[excitability.stimulation == "single"].groupby("site"):
+        if (level := intensity_column(own)) is not None:
+            yield "intensities", site, _wide(own, courses, level)
+
+
 def intensity_column(conditions: pd.DataFrame) -> str | None:
     """The scale on which somebody had several intensities, the relative one first."""
     for column in ("percent_threshold", "percent_mso"):
-        if conditions.groupby("person")[column].nunique().max() > 1:
+        if conditions.groupby("participant")[column].nunique().max() > 1:
             return column
     return None
 
 
 def _wide(conditions: pd.DataFrame, courses: pd.DataFrame, level: str) -> pd.DataFrame:
     """(Person, level) × the times that all have."""
-    keys = ["person", "session", "condition"]
+    keys = ["participant", "session", "condition"]
     rows = courses.merge(conditions[[*keys, level]], on=keys)
-    return rows.pivot_table("lsa", ["person", level], "time_ms").dropna(axis=1)
+    return rows.pivot_table("lsa", ["participant", level], "time_ms").dropna(axis=1)
 
 
-def _between_sites(wide: pd.DataFrame, parameters: SourcesParameters) -> Iterator[_Row]:
-    _check_times(wide)
-    people, sites = wide.index.levels
-    full = wide.reindex(pd.MultiIndex.from_product([people, sites]))
-    test = skillings_mack(full.to_numpy().reshape(len(people), len(sites), -1))
-    for start, stop in lasting_runs(test.p < parameters.alpha, parameters.min_duration_ms):
-        yield "sites", None, wide.columns[start], wide.columns[stop - 1], np.nan
-
-
-def _between_intensities(
-    site: str, wide: pd.DataFrame, parameters: SourcesParameters
-) -> Iterator[_Row]:
-    _check_times(wide)
+def _periods(wide: pd.DataFrame, parameters: SourcesParameters) -> list[tuple[float, float, float]]:
+    """Each period's first and last time, and its p."""
+    if wide.empty:
+        raise AnalysisError("No data lie in test_window_ms. Choose another window.")
     people, levels = (wide.index.get_level_values(index) for index in (0, 1))
     design = OneWay(wide.to_numpy(), list(pd.factorize(levels)[0]), list(people))
     if design.least_p >= parameters.alpha:
@@ -87,10 +81,4 @@ def _between_intensities(
         alpha=parameters.alpha,
         min_samples=parameters.min_duration_ms,
     )
-    for found in test.periods:
-        yield "intensities", site, wide.columns[found.start], wide.columns[found.stop - 1], found.p
-
-
-def _check_times(wide: pd.DataFrame) -> None:
-    if wide.empty:
-        raise AnalysisError("No data lie in test_window_ms. Choose another window.")
+    return [(wide.columns[own.start], wide.columns[own.stop - 1], own.p) for own in test.periods]

@@ -10,7 +10,7 @@ from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import Column
 
 _COLUMNS = {
-    "n_people": Column("People in a subset"),
+    "n_participants": Column("People in a subset"),
     "rho": Column("Mean Spearman correlation of a subset's map with that of all people"),
     "rho_low": Column("Its 2.5th percentile over subsets"),
     "rho_high": Column("Its 97.5th percentile"),
@@ -20,10 +20,10 @@ _COLUMNS = {
 
 def subsampled(values: Floats, subsamples: int, rng: np.random.Generator) -> pd.DataFrame:
     """A row for each size of subset of people × sites, which has NaN where a site is missing."""
-    n_people, rows = len(values), []
-    whole = _maps(values, np.ones((1, n_people), bool))
-    for size in range(1, n_people):
-        members = rng.permuted(np.tile(np.arange(n_people) < size, (subsamples, 1)), axis=1)
+    n_participants, rows = len(values), []
+    whole = _maps(values, np.ones((1, n_participants), bool))
+    for size in range(1, n_participants):
+        members = rng.permuted(np.tile(np.arange(n_participants) < size, (subsamples, 1)), axis=1)
         own = _maps(values, members)
         rho = _spearman(own, whole)
         low, high = rho.quantile([0.025, 0.975])
@@ -56,12 +56,19 @@ def report_reproducibility(values: Floats, subsamples: int, seed: int, report: R
     table = subsampled(values, subsamples, np.random.default_rng(seed))
     report.table("reproducibility", table, _COLUMNS)
     for row in table.itertuples():
-        report.measure("group_map_reproducibility", row.rho, "1", qualifier=f"n={row.n_people}")
+        report.measure(
+            "group_map_reproducibility",
+            row.rho,
+            "1",
+            qualifier=f"n_participants={row.n_participants}",
+        )
     figure = new_figure(4.8, 3.2)
     axes = figure.add_subplot(xlabel="People in the subset", ylabel="Spearman's ρ")
-    axes.fill_between(table.n_people, table.rho_low, table.rho_high, color=COLOURS[0], alpha=0.2)
-    axes.plot(table.n_people, table.rho, marker="o", label="With all people")
-    axes.plot(table.n_people, table.rho_others, marker="s", label="With the other people")
+    axes.fill_between(
+        table.n_participants, table.rho_low, table.rho_high, color=COLOURS[0], alpha=0.2
+    )
+    axes.plot(table.n_participants, table.rho, marker="o", label="With all people")
+    axes.plot(table.n_participants, table.rho_others, marker="s", label="With the other people")
     axes.locator_params(axis="x", integer=True)
     axes.legend()
     caption = (

@@ -1,12 +1,13 @@
 """One session's local source activity (Raffin et al., 2020, 2.7; Harquel et al., 2.3)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
 
 from tmsvault_analysis.errors import AnalysisError, NotApplicable
+from tmsvault_analysis.mapping.sites import warn_of_intensities
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.sources.averages import Average, read_average, shared_info
@@ -15,13 +16,13 @@ from tmsvault_analysis.sources.columns import (
     COURSES,
     EXCITABILITY_COLUMNS,
     SPREAD_COLUMNS,
-    XYZ,
 )
 from tmsvault_analysis.sources.figures import add_courses, add_map
 from tmsvault_analysis.sources.head_model import Anatomy, HeadModel, head_model
 from tmsvault_analysis.sources.local import LocalActivity
 from tmsvault_analysis.sources.methods import session_methods
 from tmsvault_analysis.sources.sites import Site, check_one_target, map_conditions, place_sites
+from tmsvault_analysis.spaces import XYZ
 from tmsvault_schemas.facts import ConditionFacts, Dose
 from tmsvault_schemas.parameters.sources import SourcesParameters
 from tmsvault_schemas.problems import choices_remedy
@@ -52,21 +53,21 @@ def report_tables(
     head = head_model({} if parameters.anatomy == "template" else anatomy, info, report)
     sites = place_sites(source.session, list(averages), head, parameters.patch_cm2, report)
     local = LocalActivity.of(head, list(averages.values()), parameters)
-    doses, rows, courses, spread = source.session.intensities.test, [], [], []
+    doses, rows = source.session.intensities.test, []
     for site in sites:
         for condition in site.conditions:
-            average, of = averages[condition.name], {"condition": condition.name, "site": site.name}
-            means = {s.name: local.absolute(s.patch, average)[average.window].mean() for s in sites}
-            spread += [of | {"patch": name, "lsa": mean} for name, mean in means.items()]
-            courses.append(_course(local, site, average).assign(condition=condition.name))
-            described = _described(condition, doses, average) | _placed(site, head)
-            rows.append(of | described | {"lsa": means[site.name]})
-    table = pd.DataFrame(rows)
-    table["in_map"] = table.condition.isin(parameters.conditions or map_conditions(sites, doses))
+            average = averages[condition.name]
+            lsa = local.absolute(site.patch, average, average.window).mean()
+            row = {"condition": condition.name, "site": site.name, "lsa": lsa}
+            rows.append(row | _described(condition, doses, average) | _placed(site, head))
+    table = pd.DataFrame(rows).assign(orientation=parameters.orientation)
+    mapped = parameters.conditions or map_conditions(source.session, sites)
+    table["in_map"] = table.condition.isin(mapped)
+    warn_of_intensities(source.session, table.condition[table.in_map], report)
     _warn_of_map(table, parameters, report)
     report.table("excitability", table, EXCITABILITY_COLUMNS)
-    report.table("spread", pd.DataFrame(spread), SPREAD_COLUMNS)
-    report.table(COURSES, pd.concat(courses, ignore_index=True), COURSE_COLUMNS)
+    report.table("spread", _spread(local, sites, averages), SPREAD_COLUMNS)
+    report.table(COURSES, _courses(local, sites, averages), COURSE_COLUMNS)
 
 
 def _read_averages(
@@ -87,12 +88,36 @@ def _read_averages(
     return averages
 
 
-def _course(local: LocalActivity, site: Site, average: Average) -> pd.DataFrame:
-    values = {
-        "lsa": local.absolute(site.patch, average),
-        "signed": local.signed(site.patch, average),
-    }
-    return pd.DataFrame({"time_ms": average.times_ms, **values, "filled": average.filled}).round(4)
+def _spread(
+    local: LocalActivity, sites: Sequence[Site], averages: Mapping[str, Average]
+) -> pd.DataFrame:
+    rows = []
+    for site in sites:
+        for condition in site.conditions:
+            average = averages[condition.name]
+            for other in sites:
+                lsa = local.absolute(other.patch, average, average.window).mean()
+                rows.append((condition.name, site.name, other.name, lsa))
+    return pd.DataFrame(rows, columns=list(SPREAD_COLUMNS))
+
+
+def _courses(
+    local: LocalActivity, sites: Sequence[Site], averages: Mapping[str, Average]
+) -> pd.DataFrame:
+    tables = []
+    for site in sites:
+        own = [averages[condition.name] for condition in site.conditions]
+        signed = local.signed(site.patch, own)
+        for condition, average, course in zip(site.conditions, own, signed, strict=True):
+            columns = {
+                "condition": condition.name,
+                "time_ms": average.times_ms,
+                "lsa": local.absolute(site.patch, average),
+                "signed": course,
+                "filled": average.filled,
+            }
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True).round(4)
 
 
 def _described(

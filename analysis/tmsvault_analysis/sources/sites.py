@@ -1,7 +1,7 @@
 """A session's sites: where each lies on the cortex, and which conditions make the map."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,12 @@ from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.electrodes import target_position_mm
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
-from tmsvault_analysis.mapping.sites import tracked_positions
+from tmsvault_analysis.mapping.sites import delivery_of, tracked_positions
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.sources.cortex import Patch
 from tmsvault_analysis.sources.head_model import HeadModel
 from tmsvault_analysis.spaces import SPACE_REMEDY, known_space
-from tmsvault_schemas.facts import ConditionFacts, Dose
+from tmsvault_schemas.facts import ConditionFacts
 
 
 @dataclass(frozen=True)
@@ -107,17 +107,14 @@ def _positions(
         yield "name", "MNI", named
 
 
-def map_conditions(sites: Sequence[Site], doses: Mapping[str, Dose]) -> set[str]:
+def map_conditions(session: SessionInput, sites: Sequence[Site]) -> set[str]:
     """Each site's real single pulses, at the intensity that most sites have, else its highest."""
     options = []
     for site in sites:
         by_delivery = defaultdict(set)
-        for c in site.conditions:
-            if is_real(c) and c.kind == "single":
-                dose = doses.get(c.name, Dose())
-                strength = dose.percent_threshold or dose.percent_mso or 0.0
-                details = (c.coil or "", c.waveform or "", c.current_direction or "")
-                by_delivery[strength, details].add(c.name)
+        for condition in site.conditions:
+            if is_real(condition) and condition.kind == "single":
+                by_delivery[delivery_of(session, condition.name)].add(condition.name)
         options.append(by_delivery)
     shared = Counter(delivery for own in options for delivery in own)
     chosen = [own[max(own, key=lambda d: (shared[d], d))] for own in options if own]

@@ -9,44 +9,44 @@ import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import Descriptions, TrialSource, described_session, validated
-from tmsvault_analysis.sources.columns import COURSE_COLUMNS, COURSES, PERSON, SPREAD_COLUMNS
+from tmsvault_analysis.rqs.source import Descriptions, TrialSource, described_session
+from tmsvault_analysis.sources.columns import COURSE_COLUMNS, COURSES, PARTICIPANT, SPREAD_COLUMNS
 from tmsvault_analysis.sources.group import report_group
 from tmsvault_analysis.sources.session import report_tables
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
 
 def analyse_sources(
-    people: Mapping[str, Mapping[str, mne.BaseEpochs]],
-    conditions: Descriptions,
-    /,
+    participants: Mapping[str, Mapping[str, mne.BaseEpochs]],
+    descriptions: Descriptions,
     *,
     forwards: Mapping[str, mne.Forward] | None = None,
     **parameters: Any,
 ) -> Report:
     """Local source activity, and the cortical excitability map with its tests.
 
-    ``people`` holds each person's cleaned trials by condition, with a baseline, and the second
-    argument describes the conditions as for ``analyse_rqs``. Whoever has no forward model in
-    ``forwards`` gets the template. The keywords are the parameters of ``sources``.
+    ``participants`` holds each one's cleaned trials by condition, with a baseline, and
+    ``descriptions`` describes the conditions as for ``analyse_rqs``. Whoever has no forward model
+    in ``forwards`` gets the template. The keywords are the parameters of ``sources``.
     """
-    if not people:
-        raise AnalysisError("There is nobody in people. Give each person's epochs by condition.")
-    if strangers := sorted(set(forwards or {}) - set(people)):
-        raise AnalysisError(f"forwards has {', '.join(strangers)}, and people does not.")
+    if not participants:
+        raise AnalysisError("There are no participants. Give each one's epochs by condition.")
+    if strangers := sorted(set(forwards or {}) - set(participants)):
+        raise AnalysisError(f"forwards has {', '.join(strangers)}, who is not among participants.")
     chosen, report, parts = validated(SourcesParameters, parameters), Report(), defaultdict(list)
-    for person, epochs in people.items():
-        session, own = described_session(person, epochs, conditions), Report()
+    for person, epochs in participants.items():
+        session, own = described_session(person, epochs, descriptions), Report()
         source = TrialSource(session, list(epochs), epochs.__getitem__)
         report_tables(source, (forwards or {}).get(person, {}), chosen, own)
         for name, table in own.tables.items():
-            parts[name].append(table.assign(person=str(person), session=""))
+            parts[name].append(table.assign(participant=str(person), session=""))
         for warning in own.warnings:
             report.warn(f"{person}: {warning}")
     tables = {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
     with figure_style():
         report_group(tables["excitability"], tables[COURSES], chosen, report)
-    report.table("spread", tables["spread"], {**PERSON, **SPREAD_COLUMNS})
-    report.table(COURSES, tables[COURSES], {**PERSON, **COURSE_COLUMNS})
+    report.table("spread", tables["spread"], {**PARTICIPANT, **SPREAD_COLUMNS})
+    report.table(COURSES, tables[COURSES], {**PARTICIPANT, **COURSE_COLUMNS})
     return report

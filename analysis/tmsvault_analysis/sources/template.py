@@ -35,7 +35,7 @@ def cached_lead_field(shells: Shells, cortex: Cortex) -> NDArray[np.float32]:
     digest = hashlib.sha256(repr((mne.__version__, CONDUCTIVITIES_S_PER_M)).encode())
     for mesh in shells.meshes:
         digest.update(mesh.points_mm.tobytes() + mesh.triangles.tobytes())
-    digest.update(cortex.mesh.points_mm[cortex.sources].tobytes() + cortex.normals.tobytes())
+    digest.update(cortex.mesh.points_mm[cortex.sources].tobytes())
     folder = os.environ.get("TMSVAULT_CACHE_DIR") or platformdirs.user_cache_dir("tmsvault", False)
     path = Path(folder) / f"lead-field-{digest.hexdigest()[:32]}.npz"
     # The archive's checksum shows damage.

@@ -19,8 +19,8 @@ class SourcesParameters(Strict):
     """Excitability is the mean local source activity here."""
     patch_cm2: float = Field(10.0, ge=2, le=50)
     """The area of cortex around a target whose activity is local."""
-    patch_summary: Literal["mean", "peak"] = "mean"
-    """The patch's mean absolute z-score, as published, or its largest, which leaks less."""
+    orientation: Literal["free", "normal"] = "free"
+    """Currents may flow any way; or only normal to the cortex, as published, which leaks more."""
     snr: float = Field(3.0, gt=0, le=100)
     """The signal-to-noise ratio in amplitude that the minimum norm assumes."""
     depth: float = Field(0.5, ge=0, le=1)

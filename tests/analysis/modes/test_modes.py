@@ -19,9 +19,9 @@ def burst_uv(frequency_hz, at_ms):
     return 25 * np.sin(2 * np.pi * frequency_hz * TIMES_MS / 1000) * bump(TIMES_MS, at_ms, 35)
 
 
-def sources_of(courses_uv, conditions, n_people=8, lacking=None):
+def sources_of(courses_uv, conditions, n_participants=8, lacking=None):
     people = {}
-    for seed in range(n_people):
+    for seed in range(n_participants):
         person = Dipoles(seed, TIMES_MS[[0, -1]], CAP_32)
         people[str(seed)] = {
             name: person.epochs(conditions[name]["target_position_mm"], course, 3)
@@ -62,7 +62,7 @@ def test_distinct_dynamics_are_several_modes_each_with_its_own_rhythm(distinct, 
         top, (frequency_hz, at_ms) = power.loc[power.z.idxmax()], BURSTS[modes.strongest[mode]]
         assert top.significant and top.time_ms == pytest.approx(at_ms, abs=20)
         assert top.frequency_hz == pytest.approx(frequency_hz, rel=0.25)
-    assert set(modes.n_people) == {7} and warned(report, "leave out 7")
+    assert set(modes.n_participants) == {7} and warned(report, "leave out 7")
     report.save(tmp_path)
 
 

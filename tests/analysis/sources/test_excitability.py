@@ -13,9 +13,9 @@ from tmsvault_analysis.sources.standalone import analyse_sources
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
+pytestmark = pytest.mark.long_analysis
+
 HAND_KNOB_MM = (-37, -21, 58)
-# A neighbour's patch can take up more of these targets' dipoles: docs/benchmarks/sources.md.
-CROWDED = {"IFG", "MFG", "SPL"}
 
 
 def recorded(seed, gains):
@@ -26,20 +26,14 @@ def recorded(seed, gains):
     }
 
 
-@pytest.fixture(scope="module")
-def everywhere():
-    return {str(seed): recorded(seed, dict.fromkeys(HARQUEL, 2)) for seed in range(12)}
-
-
-@pytest.mark.parametrize(("summary", "confusable"), [("mean", CROWDED), ("peak", {"IFG"})])
-def test_a_planted_dipole_is_strongest_in_its_own_of_18_patches(everywhere, summary, confusable):
-    spread = analyse_sources(everywhere, HARQUEL, patch_summary=summary).tables["spread"]
-    strongest = spread.pivot_table("lsa", "site", "patch").idxmax(axis=1)
-    missed = {site: patch for site, patch in strongest.items() if site != patch}
-    assert len(strongest) == 18 and {HARQUEL[site]["target"] for site in missed} <= confusable
-    for pair in missed.items():
-        places = [HARQUEL[name]["target_position_mm"] for name in pair]
-        assert np.linalg.norm(np.subtract(*places)) < 35
+def test_a_planted_dipole_is_strongest_in_its_own_of_18_patches():
+    everywhere = {str(seed): recorded(seed, dict.fromkeys(HARQUEL, 2)) for seed in range(12)}
+    report = analyse_sources(everywhere, HARQUEL, permutations=99)
+    strongest = report.tables["spread"].pivot_table("lsa", "site", "patch").idxmax(axis=1)
+    assert strongest.to_dict() == {site: site for site in HARQUEL}
+    # Whatever the folds of the cortex there, the signed course is the planted one, outward.
+    courses = report.tables[COURSES].pivot_table("signed", "time_ms", "condition")
+    assert min(np.corrcoef(courses[site], Dipoles(0).early_uv)[0, 1] for site in HARQUEL) > 0.98
 
 
 @pytest.fixture(scope="module")
@@ -56,9 +50,10 @@ def graded():
 
 
 def assert_both_lobes(periods):
-    """The planted response peaks at 30 and 48 ms, crosses zero between, and is over by 75 ms."""
-    first, second = periods.itertuples()
-    assert first.start_ms < 30 < first.stop_ms < second.start_ms < 48 < second.stop_ms < 75
+    """The planted response peaks at 30 and 48 ms, and is over by 75 ms."""
+    for peak_ms in (30, 48):
+        assert ((periods.start_ms < peak_ms) & (periods.stop_ms > peak_ms)).any()
+    assert periods.stop_ms.max() < 75
 
 
 def test_planted_differences_keep_their_order_and_are_found(graded, tmp_path):
@@ -66,9 +61,10 @@ def test_planted_differences_keep_their_order_and_are_found(graded, tmp_path):
     for side in ("left", "right"):
         assert lsa[f"{side} SOL"] < lsa[f"{side} DLPFC"] < lsa[f"{side} M1"]
     (test,) = graded.tables["skillings_mack"].itertuples()
-    assert (test.n_people, test.df) == (8, 5) and test.p < 1e-4
+    assert (test.n_participants, test.df) == (8, 5) and test.p < 1e-4
     periods = graded.tables["periods"]
     assert_both_lobes(periods)
+    assert (periods.p < 0.05).all()
     assert graded.tables["intensity"].rho.item() > 0.8
     assert graded.tables["reproducibility"].rho_others.min() > 0.8
     graded.save(tmp_path)
@@ -77,13 +73,13 @@ def test_planted_differences_keep_their_order_and_are_found(graded, tmp_path):
 
 
 def test_the_planted_asymmetry_is_scipys_paired_t(graded):
-    cells = graded.tables["excitability"].pivot(index="person", columns="site", values="lsa")
+    cells = graded.tables["excitability"].pivot(index="participant", columns="site", values="lsa")
     row = graded.tables["symmetry"].set_index("target").loc["M1"]
     assert row.p == pytest.approx(stats.ttest_rel(cells["left M1"], cells["right M1"]).pvalue)
     assert row.difference < 0 and row.p_holm == pytest.approx(3 * row.p) and row.p_holm < 0.05
 
 
-def test_activity_follows_intensity_and_noise_gives_the_mean_of_a_half_normal():
+def test_activity_follows_intensity_and_noise_gives_the_mean_of_a_chi_distribution():
     gains = {"at80": 1, "at100": 2, "at120": 3, "sham": 0}
     conditions = {name: m1(60 + 20 * gain) for name, gain in gains.items()}
     conditions["sham"] = m1(sham="realistic")
@@ -97,7 +93,7 @@ def test_activity_follows_intensity_and_noise_gives_the_mean_of_a_half_normal():
     table = report.tables["excitability"]
     means = table.groupby("condition").lsa.mean()
     assert list(means.sort_values().index) == ["sham", "at80", "at100", "at120"]
-    assert means["sham"] == pytest.approx(np.sqrt(2 / np.pi), abs=0.15)
+    assert means["sham"] == pytest.approx(stats.chi(3).mean() / np.sqrt(3), abs=0.15)
     assert set(table.condition[table.in_map]) == {"at120"} and set(table.basis) == {"name"}
     assert table.area_cm2.between(9.8, 10).all()
     assert_both_lobes(report.tables["periods"].query("site == 'left M1' and p < 0.05"))
@@ -109,7 +105,8 @@ def test_the_reference_the_scale_and_the_order_of_channels_do_not_matter():
     other.reorder_channels(epochs.ch_names[::-1]).apply_function(lambda volts: 3 * volts)
     report = analyse_sources({"a": {"left M1": epochs}, "b": {"left M1": other}}, HARQUEL)
     a, b = (
-        rows[["lsa", "signed"]].to_numpy() for _, rows in report.tables[COURSES].groupby("person")
+        rows[["lsa", "signed"]].to_numpy()
+        for _, rows in report.tables[COURSES].groupby("participant")
     )
     assert a == pytest.approx(b, abs=2e-4)
 
@@ -119,7 +116,7 @@ def test_a_map_of_noise_agrees_with_the_whole_that_holds_it_and_not_with_the_oth
     values[3, :50] = np.nan
     table = subsampled(values, 50, np.random.default_rng(1))
     # A part of n of N people correlates by √(n/N), and ranks of normal values a little less.
-    expected = 6 / np.pi * np.arcsin(np.sqrt(table.n_people / 16) / 2)
+    expected = 6 / np.pi * np.arcsin(np.sqrt(table.n_participants / 16) / 2)
     assert list(table.rho) == pytest.approx(list(expected), abs=0.05)
     assert table.rho_others.abs().max() < 0.06
 

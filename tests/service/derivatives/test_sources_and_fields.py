@@ -1,7 +1,9 @@
 import json
 
+import mne
 import pytest
 
+from tests.support import freesurfer
 from tests.support.commands import command
 from tests.support.sessions import SMALL_EEG, edit_manifest, simulated_session
 from tests.support.simnibs import write_msh
@@ -13,9 +15,13 @@ def files_of(client, derivative):
 
 
 @pytest.mark.long_analysis
-def test_modes_run_from_raw_recordings_through_sources(client, study, tmp_path):
+def test_modes_run_from_raw_recordings_through_an_uploaded_anatomy(client, study, tmp_path):
     counts = {Stimulus("at80", 80): 10, Stimulus("at120"): 10, Stimulus("back", target="SOL"): 10}
     simulated_session(tmp_path, counts, SMALL_EEG)
+    subject = freesurfer.write_subject(tmp_path / "jones")
+    forward = freesurfer.forward_model(subject, freesurfer.placed_info(SMALL_EEG.eeg_channels))
+    mne.write_forward_solution(tmp_path / "jones-fwd.fif", forward, verbose="error")
+    edit_manifest(tmp_path, lambda own: own.update(freesurfer="jones", forward="jones-fwd.fif"))
     client.upload(tmp_path, study=study)
     run = client.run("modes", study=study)
     assert {job.status for job in run.jobs} == {"succeeded"}
@@ -30,13 +36,16 @@ def test_modes_run_from_raw_recordings_through_sources(client, study, tmp_path):
         "at120": "left M1",
         "back": "left SOL",
     }
-    assert set(rows.text) == {"template"} and (rows.value > 0).all()
+    assert not any("stretching" in warning for warning in session.warnings)
+    assert set(rows.text) == {"forward"} and (rows.value > 0).all()
 
 
 def test_one_command_exports_poses_and_a_result_comes_back(server, client, study, tmp_path):
     simulated_session(folder := tmp_path / "session")
     write_msh(folder / "simulation.msh", [40, 120])
     edit_manifest(folder, lambda manifest: manifest.update(simnibs={"M1": "simulation.msh"}))
+    # A target that was not stimulated, and whose name has the same letters.
+    edit_manifest(folder, lambda manifest: manifest.setdefault("targets", {}).update({"M 1": {}}))
     client.upload(folder, study=study)
     printed = command("simnibs", tmp_path / "out", "--study", study, "--json", server=server)
     assert len(json.loads(printed)["files"]) == 2
