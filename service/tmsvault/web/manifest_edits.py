@@ -88,14 +88,15 @@ def with_known_conditions(document: Document, known: Document, earlier: set[str]
     return document | {"conditions": conditions}
 
 
-def with_cleaned_epochs(document: Document, files: Sequence[str]) -> Document:
-    """A recording for each file of epochs, under a stand-in condition of its own."""
-    conditions, recordings = dict(document["conditions"]), list(document["recordings"])
-    for file in files:
-        name = free_condition_name(conditions)
-        conditions[name] = {}
-        recordings.append({"file": file, "condition": name})
-    return document | {"conditions": conditions, "recordings": recordings}
+def with_cleaned_epochs(document: Document, file: str, markers: Sequence[str]) -> Document:
+    """One more recording. Epochs with different markers start as different conditions."""
+    is_mixed = len(markers) > 1
+    names = list(markers) if is_mixed else [free_condition_name(document["conditions"])]
+    choice = {"by": "marker", "map": {name: name for name in names}} if is_mixed else names[0]
+    return document | {
+        "conditions": document["conditions"] | {name: {} for name in names},
+        "recordings": [*document["recordings"], {"file": file, "condition": choice}],
+    }
 
 
 def free_condition_name(conditions: Document) -> str:

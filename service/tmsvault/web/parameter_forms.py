@@ -104,14 +104,19 @@ def changed_parameters(
     }
 
 
+def listed(text: str) -> list[str]:
+    """What stands between commas. An item with a comma of its own is in double quotes."""
+    items = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    return [item.strip() for item in items if item.strip()]
+
+
 def _value(field: ParameterField, entries: list[str]) -> Any:
     if field.kind in ("choice", "text"):
         return entries[0]
     if field.kind == "pair":
         return entries
     if field.kind == "list":
-        items = next(csv.reader([" ".join(entries[0].splitlines())], skipinitialspace=True))
-        return [item.strip() for item in items if item.strip()]
+        return listed(entries[0])
     try:
         return parse_document(entries[0], max_nesting=_MAX_NESTING)
     except FormatError as error:
@@ -128,6 +133,7 @@ def _field(name: str, default: Any, schema: Schema) -> ParameterField:
     if kind == "choice" and nullable:
         choices.insert(0, ("", "not set"))
     description = " ".join(entry.get("description", "").replace("``", "").split())
+    description = description.replace("Null ", "Empty ")
     return ParameterField(name, kind, description, default, choices, nullable)
 
 

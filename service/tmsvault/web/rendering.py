@@ -23,7 +23,7 @@ _UNITS_IN_NAMES = {
     "uv": "µV",
 }
 _ACRONYMS = ("EEG", "EMG", "GMFP", "ICA", "ISI", "MEP", "MNI", "MSO", "ROI", "RQS", "SNR", "TEP")
-_SPELLINGS = {word.lower(): word for word in (*_ACRONYMS, "ANOVA", "PCIst", "rMT")}
+_SPELLINGS = {word.lower(): word for word in (*_ACRONYMS, "ANOVA", "Mack", "PCIst", "rMT")}
 _COMMAND_IN_BRACKETS = re.compile(r" ?\(`(tmsvault |--)[^`]*`\)")
 _POINTER_TO_A_LIST = re.compile(r" ?(List \w+ with|See) `tmsvault [^`]*`\.")
 

@@ -1,5 +1,6 @@
 from tmsvault.web.manifest_edits import (
     value_at,
+    with_cleaned_epochs,
     with_conditions_renamed,
     with_known_conditions,
     with_value,
@@ -37,3 +38,10 @@ def test_a_pair_of_values_goes_once_both_are_emptied():
     assert document == {"cleaned": {"by": "TESA", "interpolated_ms": ["0", "15"]}}
     emptied = with_value(with_value(document, (*gap, 0), None), (*gap, 1), None)
     assert emptied == {"cleaned": {"by": "TESA"}}
+
+
+def test_epochs_with_different_markers_are_not_pooled_unasked():
+    empty = {"conditions": {}, "recordings": []}
+    document = with_cleaned_epochs(empty, "a-epo.fif", ["real", "sham"])
+    assert list(document["conditions"]) == ["real", "sham"]
+    assert document["recordings"][0]["condition"]["map"] == {"real": "real", "sham": "sham"}

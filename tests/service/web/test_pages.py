@@ -21,7 +21,10 @@ def test_a_threshold_is_corrected_and_the_stale_result_brought_up_to_date(
     web, client, study, folder
 ):
     client.upload(folder, study=study)
-    client.run("mep", study=study)
+    wrong = web.submit(f"/studies/{study}/analyses/mep", **{"on.participants": "01, 02"})
+    assert wrong.is_client_error
+    run = web.submit(f"/studies/{study}/analyses/mep", **{"on.participants": "01"}).url
+    wait_until(lambda: "Finished with 1 result" in web.get(run).text)
     fields = {"threshold": "0", "threshold_mso": "40", "cause": "mistyped", "reason": "A typo"}
     address = web.submit(f"/studies/{study}/sessions/01/01", **fields).url
     wait_until(lambda: "Stored as revision 2" in web.get(address).text)

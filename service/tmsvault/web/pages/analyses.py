@@ -8,7 +8,12 @@ from tmsvault.derivatives.defaults import list_versions, pin_version
 from tmsvault.derivatives.runs import start_run
 from tmsvault.derivatives.update import start_update
 from tmsvault.web.page import TheVisit, page_router
-from tmsvault.web.parameter_forms import changed_parameters, parameter_fields, read_parameters
+from tmsvault.web.parameter_forms import (
+    changed_parameters,
+    listed,
+    parameter_fields,
+    read_parameters,
+)
 from tmsvault.web.rendering import counted, link, without_commands
 from tmsvault_schemas.derivatives import AutomaticRequest, PinRequest, RunRequest
 
@@ -65,7 +70,7 @@ def run_by_form(visit: TheVisit, study: str, name: str) -> Response:
             RunRequest,
             analysis=name,
             parameters=parameters,
-            participants=[],
+            participants=listed(visit.text("on.participants")),
             sessions=[],
             cohort=visit.text("on.cohort") or None,
         )

@@ -1,5 +1,6 @@
 """The cohort builder, and frozen cohorts."""
 
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 from fastapi import Depends, Query, Response
@@ -19,6 +20,7 @@ from tmsvault.web.rendering import link
 from tmsvault_schemas.queries import CohortQuery, CohortRequest, ExportFormat, TableName
 
 router = page_router()
+_FIRST_COLUMNS = ("study", "participant", "session", "name", "value", "unit", "condition")
 Texts = Annotated[list[str], Query(default_factory=list)]
 
 
@@ -42,7 +44,6 @@ def builder_page(visit: TheVisit, asked: Asked) -> Response:
     with visit.attempt():
         facets = read_facets(vault, caller, asked)
         preview = read_page(vault, caller, asked, limit=25)
-    rows = preview.items if preview else []
     return visit.render(
         "cohorts.html",
         asked=asked,
@@ -50,12 +51,17 @@ def builder_page(visit: TheVisit, asked: Asked) -> Response:
         fields=fields,
         facets=facets,
         preview=preview,
-        columns=[
-            name for name in (rows[0] if rows else []) if any(r[name] is not None for r in rows)
-        ],
+        columns=_columns(preview.items if preview else []),
         saved=[(entry, CohortLinks(entry.query).page) for entry in saved.list_saved(vault, caller)],
         frozen=frozen.list_frozen(vault, caller),
     )
+
+
+def _columns(rows: Sequence[Mapping[str, object]]) -> list[str]:
+    """Those that hold anything. The number comes early, or it would be off the screen."""
+    filled = dict.fromkeys(name for row in rows for name in row if row[name] is not None)
+    ordered = [*_FIRST_COLUMNS, *(rows[0] if rows else [])]
+    return [name for name in dict.fromkeys(ordered) if name in filled]
 
 
 @router.get("/cohorts/export")

@@ -42,11 +42,7 @@ def draft_page(visit: TheVisit, job_id: RowId) -> Response:
         return visit.redirect(link("jobs", job_id))
     if draft.job.failure:
         visit.error = VaultError.from_failure(draft.job.failure)
-    document = edits.in_shape(draft.manifest)
-    if draft.survey and not document["recordings"]:
-        epochs = [f.path for f in draft.survey.files if f.kind == "epochs" and f.description]
-        document = edits.with_cleaned_epochs(document, epochs)
-    response = _form(visit, draft, document)
+    response = _form(visit, draft, _opening(draft))
     response.status_code = 200
     return response
 
@@ -72,6 +68,16 @@ def act_on_draft(visit: TheVisit, job_id: RowId) -> Response:
             return visit.redirect(link("drafts", job.id))
         document = _restructured(document, action, subject, names)
     return _form(visit, draft, document)
+
+
+def _opening(draft: Draft) -> edits.Document:
+    """Where a folder has no raw recording, its cleaned epochs are the session."""
+    document = edits.in_shape(draft.manifest)
+    for file in draft.survey.files if draft.survey and not document["recordings"] else []:
+        if file.kind == "epochs" and file.description:
+            markers = list(file.description.markers or {})
+            document = edits.with_cleaned_epochs(document, file.path, markers)
+    return document
 
 
 def _form(visit: Visit, draft: Draft, document: edits.Document) -> Response:
