@@ -6,6 +6,7 @@ import numpy as np
 from fastapi.responses import JSONResponse
 
 from tmsvault.studies.traces import Traces
+from tmsvault.web.rendering import natural_key
 
 Numbers = Iterable[float | None]
 
@@ -17,8 +18,9 @@ def chart(xs: Numbers, curves: Mapping[str, Numbers], x_label: str, y_label: str
 
 
 def traces_chart(traces: Traces) -> JSONResponse:
-    """Signals around a pulse."""
-    return chart(traces.times_ms, traces.curves, "Time from the pulse (ms)", "Amplitude (µV)")
+    """Signals around a pulse, in the natural order of their names."""
+    curves = {name: traces.curves[name] for name in sorted(traces.curves, key=natural_key)}
+    return chart(traces.times_ms, curves, "Time from the pulse (ms)", "Amplitude (µV)")
 
 
 def _rounded(values: Numbers) -> list[float | None]:

@@ -74,6 +74,8 @@ def test_markup_is_text_on_every_page_figure_and_report(web, client, study, tmp_
     for part in (
         "/sessions/",
         "/originals",
+        "/participants",
+        "/protocol",
         "/review",
         "/cohorts",
         "/jobs/",
