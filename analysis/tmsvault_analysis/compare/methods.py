@@ -1,6 +1,8 @@
 """The methods paragraphs of ``compare``."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import pandas as pd
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.compare.cells import Cells
@@ -35,17 +37,18 @@ def time_course_methods(
     strata: Sequence[Cells],
     times_ms: Floats,
     parameters: CompareParameters,
-    tables: Collection[str],
+    tables: Mapping[str, pd.DataFrame],
 ) -> str:
     """A sentence for each test that was made of TEPs."""
     nearest = f"the {parameters.n_electrodes} electrodes nearest the coil or else the target"
     local = ", ".join(parameters.electrodes) if parameters.electrodes else nearest
-    windows = " and ".join(
-        f"{start:g} to {stop:g}" for start, stop in parameters.cluster_windows_ms
-    )
+    windows = " and ".join(_searched_windows(times_ms, parameters))
+    signals = f"The local TEP (the mean of {local}) and the GMFP were"
+    if "samples" in tables and "local" not in set(tables["samples"].signal):
+        signals = "The GMFP was"
     sentences = {
         "samples": (
-            f"The local TEP (the mean of {local}) and the GMFP were tested at each millisecond by "
+            f"{signals} tested at each millisecond by "
             f"permutation F or t tests ({parameters.permutations} permutations, within people for "
             f"repeated factors; seed {parameters.seed}). Periods with p < {parameters.alpha:g} for "
             f"{parameters.min_duration_ms} ms or more were kept ({RAFFIN}), and were significant "
@@ -60,6 +63,13 @@ def time_course_methods(
     made = [sentence for table, sentence in sentences.items() if table in tables]
     subject = f"TEPs from {times_ms[0]:g} to {times_ms[-1]:g} ms were"
     return " ".join([_design(subject, strata, parameters), *made])
+
+
+def _searched_windows(times_ms: Floats, parameters: CompareParameters) -> Iterator[str]:
+    for start_ms, stop_ms in parameters.cluster_windows_ms:
+        inside = times_ms[(times_ms >= start_ms) & (times_ms <= stop_ms)]
+        if len(inside) > parameters.cluster_step_ms:
+            yield f"{inside[0]:g} to {inside[-1]:g}"
 
 
 def _design(subject: str, strata: Sequence[Cells], parameters: CompareParameters) -> str:

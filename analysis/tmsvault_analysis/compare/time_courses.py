@@ -69,7 +69,7 @@ def report_time_courses(
         names = {question.name for question in questions}
         asked = [q for cells in scalp for q in questions_of(cells) if q.name in names]
         report_clusters(asked, signals, parameters, report)
-    report.methods = time_course_methods(scalp, signals.times_ms, parameters, set(report.tables))
+    report.methods = time_course_methods(scalp, signals.times_ms, parameters, report.tables)
 
 
 def _courses(strata: dict[str, list[Cells]], times_ms: Floats) -> pd.DataFrame:

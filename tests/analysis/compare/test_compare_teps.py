@@ -31,6 +31,7 @@ def test_a_planted_difference_is_found_where_and_when_it_is(tmp_path):
     a, b = ([own[name].get_data("F4")[0, 15:] for own in people.values()] for name in "ab")
     found = report.tables["samples"].query("signal == 'local'").statistic
     assert list(found) == pytest.approx(stats.ttest_rel(b, a).statistic, abs=1e-6)
+    assert "within 15 to 80 and 80 to 120 ms" in report.methods
     report.save(tmp_path)
 
 
@@ -67,6 +68,7 @@ def test_someone_who_lacks_a_condition_or_a_channel_stays_in():
 def test_unknown_targets_still_get_the_gmfp_and_too_few_people_are_told():
     report = compare_teps(people_with(dict.fromkeys("ab", lambda n: 0), 4), **QUICK)
     assert set(report.tables["samples"].signal) == {"gmfp"}
+    assert "local TEP" not in report.methods
     assert warned(report, "no local TEP") and warned(report, "can reach alpha")
 
 
