@@ -4,6 +4,7 @@ Its standard input brings the settings, then a job's id and attempt on each line
 with the outcome, which the parent records.
 """
 
+import gc
 import importlib
 import logging
 import os
@@ -15,6 +16,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import TextIO
 
 from tmsvault.db.engine import is_outage
 from tmsvault.db.jobs import Job
@@ -24,6 +26,7 @@ from tmsvault.jobs.lifecycle import JobEnded
 from tmsvault.maintenance.logs import configure_logs
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
+from tmsvault.worker.fast_imports import fast_imports
 from tmsvault.worker.outcome import Outcome
 from tmsvault_analysis import catalog
 from tmsvault_analysis.errors import AnalysisError, NotApplicable
@@ -40,19 +43,19 @@ _HANDLERS = {
 
 def main() -> None:
     """Serve the parent until it goes."""
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
-    # A library's prints must not be taken for answers.
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    orders, answers = _take_pipes()
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(lines,), daemon=True).start()
+    threading.Thread(target=_listen, args=(orders, lines), daemon=True).start()
     vault = Vault(Settings.model_validate_json(lines.get()))
     configure_logs(vault.settings)
+    gc.freeze()
     unimported = _heavy_modules(vault.settings)
     while True:
         while lines.empty() and (module := next(unimported, None)):
-            with suppress(Exception):  # The job that needs the module will report it.
-                importlib.import_module(module)
+            _preload(module)
         job_id, attempt = map(int, lines.get().split())
+        with suppress(Exception), vault.read() as db:  # The attempt will report it.
+            _preload(_HANDLERS[db.get_one(Job, job_id).kind])
         outcome = carry_out(vault, job_id, attempt)
         print(outcome.model_dump_json(ensure_ascii=True), file=answers, flush=True)
 
@@ -78,7 +81,7 @@ def carry_out(vault: Vault, job_id: int, attempt: int) -> Outcome:
             JobContext(vault, job_id, vault.scratch).log(traceback.format_exc(), "error")
         return Outcome.failed(
             f"tmsvault itself failed ({type(error).__name__}: {error}). Nothing stored is harmed. "
-            f"Send the admin the output of `tmsvault job log {job_id}`."
+            f"Send the admin this job's log (`tmsvault job log {job_id}`)."
         )
 
 
@@ -102,8 +105,27 @@ def _run(context: JobContext) -> Outcome:
     return outcome
 
 
-def _listen(lines: queue.SimpleQueue[str]) -> None:
-    for line in sys.stdin:
+def _take_pipes() -> tuple[TextIO, TextIO]:
+    """Move the pipes to and from the parent out of the libraries' reach."""
+    orders, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    # On Windows, importing NumPy or SciPy hangs while a thread waits on the standard input.
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    # A library's prints must not be taken for answers.
+    os.dup2(2, 1)
+    return orders, answers
+
+
+def _preload(module: str) -> None:
+    if module not in sys.modules:
+        gc.collect()  # Or what the last job left would be kept for good.
+        with suppress(Exception), fast_imports():  # The job that needs the module will report it.
+            importlib.import_module(module)
+
+
+def _listen(orders: TextIO, lines: queue.SimpleQueue[str]) -> None:
+    for line in orders:
         lines.put(line)
     # The pipe closes however the parent ends. An orphan would compute beside the job's retry.
     os._exit(0)

@@ -14,16 +14,21 @@ from functools import partial
 from pathlib import Path
 
 from dbos import DBOS, WorkflowSerializationFormat
+from dbos import error as dbos_errors
+from sqlalchemy import text
 from sqlalchemy.exc import SQLAlchemyError
 
 from tmsvault.blobs.store import remove
 from tmsvault.db.schema import known_revisions, stored_revision
+from tmsvault.errors import Conflict
 from tmsvault.jobs.lifecycle import APPLICATION_VERSION, WORKFLOW
 from tmsvault.vault import Vault
 from tmsvault.worker.heartbeat import Heartbeat
 from tmsvault.worker.supervisor import Supervisor
 
 _BEATS_IN_A_TIMEOUT = 12
+_LOOK_FOR_JOBS_EVERY_S = 0.1
+_ANY_QUEUED = text("SELECT 1 FROM jobs WHERE status = 'queued' LIMIT 1")
 _log = logging.getLogger(__name__)
 
 
@@ -39,10 +44,11 @@ def running_worker(vault: Vault) -> Iterator[Supervisor]:
         stack.callback(_leave, heartbeat)
         supervisor = Supervisor(vault, worker_id)
         stack.callback(DBOS.destroy, destroy_registry=True)
-        beating = stack.enter_context(ExitStack())
+        # The heart beats on while the supervisor waits for its last jobs.
+        chores = stack.enter_context(ExitStack())
         stack.callback(supervisor.stop)
         _listen(supervisor)
-        beating.enter_context(_beating(heartbeat, supervisor))
+        chores.enter_context(_doing_chores(heartbeat, supervisor))
         yield supervisor
 
 
@@ -67,29 +73,40 @@ def _listen(supervisor: Supervisor) -> None:
 
     queues = [name for name, count in supervisor.slots.items() if count]
     DBOS.listen_queues(queues)
-    DBOS.launch()
+    try:
+        DBOS.launch()
+    except dbos_errors.DBOSInitializationError:
+        raise Conflict(
+            "The job queue's tables are missing or older than this worker. Install the same "
+            "versions on the server and here, and start `tmsvault serve` first."
+        ) from None
     for name in queues:
         DBOS.register_queue(
-            name, worker_concurrency=1, polling_interval_sec=0.1, on_conflict="always_update"
+            name, worker_concurrency=1, polling_interval_sec=2, on_conflict="always_update"
         )
 
 
 @contextmanager
-def _beating(heartbeat: Heartbeat, supervisor: Supervisor) -> Iterator[None]:
-    """Two threads, since a take-over can wait long for a dead worker's locks."""
+def _doing_chores(heartbeat: Heartbeat, supervisor: Supervisor) -> Iterator[None]:
+    """A thread for each, since a take-over can wait long for a dead worker's locks."""
     ended = threading.Event()
 
-    def repeat(chore: Callable[[], None]) -> None:
+    def repeat(chore: Callable[[], None], every_s: float) -> None:
         while not ended.is_set():
             try:
                 chore()
             except Exception as error:
                 heartbeat.forget()
                 _log.warning("A heartbeat failed: %s", str(error).partition("\n")[0])
-            ended.wait(heartbeat.vault.settings.worker_timeout_seconds / _BEATS_IN_A_TIMEOUT)
+            ended.wait(every_s)
 
-    chores = (partial(_beat, heartbeat, supervisor), heartbeat.take_over)
-    threads = [threading.Thread(target=repeat, args=(chore,), daemon=True) for chore in chores]
+    beat_s = heartbeat.vault.settings.worker_timeout_seconds / _BEATS_IN_A_TIMEOUT
+    chores = [
+        (partial(_beat, heartbeat, supervisor), beat_s),
+        (heartbeat.take_over, beat_s),
+        (partial(_wake_queues, supervisor), _LOOK_FOR_JOBS_EVERY_S),
+    ]
+    threads = [threading.Thread(target=repeat, args=chore, daemon=True) for chore in chores]
     for thread in threads:
         thread.start()
     try:
@@ -108,6 +125,14 @@ def _beat(heartbeat: Heartbeat, supervisor: Supervisor) -> None:
     elif not supervisor.stopping:
         _log.error("A newer tmsvault has migrated the database. Upgrade this worker.")
         supervisor.stopping = True
+
+
+def _wake_queues(supervisor: Supervisor) -> None:
+    """DBOS polls seldom: its polls, ten times a second, would take a twentieth of a core."""
+    free = [name for name in supervisor.slots if not supervisor.is_full(name)]
+    with suppress(SQLAlchemyError), supervisor.vault.engine.connect() as connection:
+        for name in free if free and connection.scalar(_ANY_QUEUED) else []:
+            DBOS.wake_queue(name)
 
 
 def _leave(heartbeat: Heartbeat) -> None:
