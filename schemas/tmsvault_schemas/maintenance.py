@@ -39,6 +39,7 @@ class BackupInfo(Record):
     copied_bytes: int
     faults: list[Fault]
     """Blobs of which neither the vault nor the backup has a good copy."""
+    warnings: list[str]
 
 
 class CleanupInfo(Record):
@@ -50,6 +51,7 @@ class CleanupInfo(Record):
     """Temporary files and folders of processes that died."""
     blobs_in_grace: int
     """Unreferenced, and to be removed later."""
+    warnings: list[str]
 
 
 class ErasureRequest(Strict):
@@ -71,6 +73,8 @@ class ErasureInfo(Record):
     size_bytes: int
     derivatives: int
     frozen_cohorts: int
+    saved_cohorts: int
+    """Those in whose filters the id is replaced."""
     jobs: int
     warnings: list[str]
     """Where the person's data may still be."""

@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 from typing import Any, Literal
+from urllib.parse import quote
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from tmsvault.errors import Invalid
@@ -33,14 +34,14 @@ class Settings(BaseSettings):
     cleanup_grace_hours: float = Field(10 * 24, ge=0)
     min_free_bytes: int = Field(200 * 10**6, ge=0)
 
-    max_file_bytes: int = 50 * 10**9
-    max_session_bytes: int = 200 * 10**9
-    max_session_files: int = 5000
-    max_pulses: int = 200_000
-    max_channels: int = 1024
-    max_body_bytes: int = 10**6
-    max_nesting: int = 32
-    max_table_bytes: int = 200 * 10**6
+    max_file_bytes: PositiveInt = 50 * 10**9
+    max_session_bytes: PositiveInt = 200 * 10**9
+    max_session_files: PositiveInt = 5000
+    max_pulses: PositiveInt = 200_000
+    max_channels: PositiveInt = 1024
+    max_body_bytes: PositiveInt = 10**6
+    max_nesting: PositiveInt = 32
+    max_table_bytes: PositiveInt = 200 * 10**6
 
     @field_validator("data")
     @classmethod
@@ -49,7 +50,9 @@ class Settings(BaseSettings):
 
     @field_validator("public_url")
     @classmethod
-    def _without_slash(cls, url: str | None) -> str | None:
+    def _address(cls, url: str | None) -> str | None:
+        if url and not url.startswith(("http://", "https://")):
+            raise ValueError("write it as https://vault.example.org")
         return url and url.rstrip("/")
 
     @field_validator("database_url")
@@ -70,7 +73,12 @@ class Settings(BaseSettings):
     @property
     def sql_url(self) -> str:
         """The database: SQLite in the data folder, unless a URL is set."""
-        return self.database_url or f"sqlite:///{self.sqlite_path.as_posix()}"
+        return self.database_url or sqlite_url(self.sqlite_path)
+
+
+def sqlite_url(path: Path) -> str:
+    """The URL of a SQLite file, in whose path a ``%`` or a ``?`` stays what it is."""
+    return f"sqlite:///{quote(path.as_posix(), safe='/:')}"
 
 
 def load_settings(data: Path, **options: Any) -> Settings:

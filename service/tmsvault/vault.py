@@ -31,8 +31,10 @@ class Vault:
         # What `verify --repair` found in the trees and did not know.
         self.set_aside = settings.data / "set-aside"
         self.blobs = BlobStore(settings.data / "blobs")
+        # Roles mean nothing to someone who can read the folder.
+        settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
         for folder in (self.blobs.root, self.studies, self.incoming, self.scratch, self.locks):
-            folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(exist_ok=True)
         self.engine = connect(settings.sql_url)
         self._writer = for_writing(self.engine)
 

@@ -1,6 +1,7 @@
 """Vaults without a server. Each is a copy of one database, since migrating takes a second."""
 
 import atexit
+import os
 import shutil
 import tempfile
 from contextlib import ExitStack, closing, contextmanager
@@ -37,6 +38,23 @@ def restored_vault(backup, folder):
         assert restore(backup, settings).faults == []
         with open_vault(settings) as vault:
             yield vault
+
+
+@contextmanager
+def copied_vault(original, folder):
+    """A twin of the closed vault that these settings name, hard links and all."""
+    copies = {}
+
+    def copy(source, destination):
+        first = copies.setdefault(Path(source).stat().st_ino, destination)
+        return shutil.copy2(source, first) if first == destination else os.link(first, destination)
+
+    shutil.copytree(original.data, folder, copy_function=copy)
+    with (
+        new_database(like=original.database_url) as url,
+        open_vault(Settings(data=folder, database_url=url)) as vault,
+    ):
+        yield vault
 
 
 @cache

@@ -1,5 +1,6 @@
 """The blob store: immutable files under their SHA-256."""
 
+import errno
 import hashlib
 import os
 import secrets
@@ -13,6 +14,8 @@ from pathlib import Path
 from filelock import FileLock
 
 _READ_ONLY = stat.S_IRUSR | stat.S_IRGRP | stat.S_IROTH
+# A file that is gone, or that lies on a bad sector.
+_UNREADABLE = (errno.ENOENT, errno.EIO)
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,10 @@ def remove(path: Path) -> None:
         return
     try:
         path.unlink(missing_ok=True)
-    except PermissionError:  # Windows will not delete a read-only file.
-        path.chmod(stat.S_IWRITE)
+    except PermissionError:
+        if os.name != "nt":
+            raise
+        path.chmod(stat.S_IWRITE)  # Windows will not delete a read-only file.
         path.unlink()
 
 
@@ -63,6 +68,9 @@ def sync_to_disk(path: Path) -> None:
     descriptor = os.open(path, os.O_RDWR if windows else os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL or not path.is_dir():  # Some shares flush no folder.
+            raise
     finally:
         os.close(descriptor)
 
@@ -77,6 +85,16 @@ def write_whole(path: Path, content: bytes) -> None:
     finally:
         remove(partial)
     sync_to_disk(path.parent)
+
+
+@contextmanager
+def unless_unreadable() -> Iterator[None]:
+    """Leave the block if a file is gone or decayed, so that one bad file stops no backup."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _UNREADABLE:
+            raise
 
 
 class BlobStore:
@@ -105,7 +123,9 @@ class BlobStore:
 
     def is_sound(self, digest: str) -> bool:
         """Whether a blob is there, and still has its digest."""
-        return self.path(digest).is_file() and identify(self.path(digest)).digest == digest
+        with unless_unreadable():
+            return identify(self.path(digest)).digest == digest
+        return False
 
     def digests(self) -> set[str]:
         """Every blob that is there."""
@@ -122,40 +142,40 @@ class BlobStore:
         self.claims.mkdir(parents=True, exist_ok=True)
         with self.lock():
             (self.claims / blob.digest).write_bytes(b"")
-        if destination.exists():
+        # A damaged blob of that name is replaced, or the only good copy would be thrown away.
+        if destination.exists() and (destination.samefile(source) or self.is_sound(blob.digest)):
             sync_to_disk(destination.parent)  # Whoever put it there may have died before this.
             return blob
-        partial = destination.with_name(f"{secrets.token_hex(8)}.partial")
-        try:
+        with self._partial(blob.digest) as partial:
             link_or_copy(source, partial)
-            sync_to_disk(partial)
-            partial.replace(destination)
-        finally:
-            remove(partial)
-        destination.chmod(_READ_ONLY)
-        sync_to_disk(destination.parent)
-        sync_to_disk(self.root)
+            self._install(partial, blob.digest)
         return blob
 
+    def copy_in(self, source: Path, digest: str) -> bool:
+        """Make a copy of a file be a blob, in place of any that is there, if it has that digest."""
+        with unless_unreadable(), self._partial(digest) as partial:
+            shutil.copyfile(source, partial)
+            if identify(partial).digest == digest:
+                self._install(partial, digest)
+                return True
+        return False
 
-def copy_blob(source: Path, store: BlobStore, digest: str) -> bool:
-    """Make a file of its own be a blob, in place of any that is there, if it has that digest."""
-    destination = store.path(digest)
-    destination.parent.mkdir(parents=True, exist_ok=True)
-    partial = destination.with_name(f"{secrets.token_hex(8)}.partial")
-    try:
-        shutil.copyfile(source, partial)
+    @contextmanager
+    def _partial(self, digest: str) -> Iterator[Path]:
+        partial = self.path(digest).with_name(f"{secrets.token_hex(8)}.partial")
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+        finally:
+            remove(partial)
+
+    def _install(self, partial: Path, digest: str) -> None:
+        destination = self.path(digest)
         sync_to_disk(partial)
-        if identify(partial).digest != digest:
-            return False
         if os.name == "nt":  # Windows will not replace a read-only file.
             remove(destination)
         partial.replace(destination)
-    except FileNotFoundError:
-        return False
-    finally:
-        remove(partial)
-    destination.chmod(_READ_ONLY)
-    sync_to_disk(destination.parent)
-    sync_to_disk(store.root)
-    return True
+        with suppress(PermissionError):  # A FAT disk or a share may have no modes.
+            destination.chmod(_READ_ONLY)
+        sync_to_disk(destination.parent)
+        sync_to_disk(self.root)

@@ -23,6 +23,7 @@ from tmsvault.maintenance.references import (
     referenced_digests,
 )
 from tmsvault.maintenance.shredding import finish_erasures
+from tmsvault.maintenance.trees import unrecorded_sessions
 from tmsvault.vault import Vault
 from tmsvault_schemas.maintenance import CleanupInfo
 
@@ -38,12 +39,30 @@ def clean_up(vault: Vault) -> CleanupInfo:
     with vault.lock("cleanup"):
         uploads = _remove_uploads(vault, grace)
         _blank_refused_requests(vault, grace)
-        deleted, in_grace = _remove_blobs(vault, grace)
+        warnings = _signs_of_an_old_database(vault)
+        deleted, in_grace = (0, 0) if warnings else _remove_blobs(vault, grace)
         leftovers = _remove_leftovers(vault)
     if uploads or deleted:
         with vault.write() as db:
             audit(db, "vault.cleanup", user_id=None, study_id=None, uploads=uploads, blobs=deleted)
-    return CleanupInfo(uploads=uploads, blobs=deleted, leftovers=leftovers, blobs_in_grace=in_grace)
+    return CleanupInfo(
+        uploads=uploads,
+        blobs=deleted,
+        leftovers=leftovers,
+        blobs_in_grace=in_grace,
+        warnings=warnings,
+    )
+
+
+def _signs_of_an_old_database(vault: Vault) -> list[str]:
+    """To a database that was put back from an old dump, every later recording is unreferenced."""
+    if not (folders := unrecorded_sessions(vault)):
+        return []
+    return [
+        f"No stored file is removed while the database lacks sessions that have a folder "
+        f"({len(folders)}). It may be older than the data folder: then restore a backup. "
+        "`tmsvault verify` lists them. Otherwise take them out of studies/ and set-aside/."
+    ]
 
 
 def _remove_uploads(vault: Vault, grace: datetime.timedelta) -> int:

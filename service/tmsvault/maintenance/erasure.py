@@ -11,6 +11,7 @@ from tmsvault.db.studies import Participant, Revision, Session, SourceFile, Stud
 from tmsvault.db.uploads import Upload
 from tmsvault.derivatives.withdrawal import withdraw_derivatives
 from tmsvault.errors import NotFound
+from tmsvault.maintenance.filter_erasure import erase_from_filters
 from tmsvault.maintenance.job_erasure import erase_jobs, erase_uploads, jobs_holding
 from tmsvault.maintenance.references import referenced_digests
 from tmsvault.maintenance.shredding import Remains, finish_erasures
@@ -78,6 +79,7 @@ def _erase_rows(vault: Vault, db: Db, participant: Participant) -> tuple[Erasure
     erase_jobs(vault, db, jobs, study_id)
     upload_ids = erase_uploads(db, jobs, study_id, originals)
     withdraw_cohorts(db, cohorts)
+    saved_cohorts = erase_from_filters(db, participant)
     withdrawal = withdraw_derivatives(db, sessions)
     db.flush()
     db.execute(delete(Participant).filter_by(id=participant.id))
@@ -92,6 +94,7 @@ def _erase_rows(vault: Vault, db: Db, participant: Participant) -> tuple[Erasure
         size_bytes=sum(vault.blobs.path(digest).stat().st_size for digest in freed),
         derivatives=len(results),
         frozen_cohorts=len(cohorts),
+        saved_cohorts=saved_cohorts,
         jobs=len(jobs),
         warnings=_shared(originals & after) + _in_transit(vault, db, study_id),
     )

@@ -31,7 +31,10 @@ def housekeeping(vault: Vault) -> Iterator[None]:
 def _keep_house(vault: Vault, ended: threading.Event) -> None:
     while not ended.is_set():
         try:
-            _log.info("Cleaned up.", extra=clean_up(vault).model_dump())
+            info = clean_up(vault)
+            _log.info("Cleaned up.", extra=info.model_dump(exclude={"warnings"}))
+            for warning in info.warnings:
+                _log.warning(warning)
             _refresh_trees(vault)
         except Exception:
             _log.exception("Housekeeping failed. It will be tried again.")

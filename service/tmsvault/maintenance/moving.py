@@ -41,4 +41,6 @@ def move_to_postgresql(settings: Settings) -> Path:
             if (path := Path(f"{settings.sqlite_path}{ending}")).exists():
                 path.replace(f"{kept}{ending}")
         sync_to_disk(settings.data)
-    return kept
+    # Opening it makes the queue's tables, without which no worker starts.
+    with own_vault(settings):
+        return kept

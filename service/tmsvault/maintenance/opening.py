@@ -19,8 +19,9 @@ from tmsvault.db.engine import connect
 from tmsvault.db.operation import VaultIdentity
 from tmsvault.db.schema import known_revisions, migrate, readable_revision
 from tmsvault.errors import Conflict, NotFound, VaultError
-from tmsvault.settings import Settings
+from tmsvault.settings import Settings, sqlite_url
 from tmsvault.vault import Vault
+from tmsvault_schemas.uploads import is_system_file
 
 ID_FILE = "vault-id"
 _HOST_FILE = "server-host"
@@ -51,6 +52,7 @@ def open_vault(settings: Settings) -> Iterator[Vault]:
 def own_vault(settings: Settings) -> Iterator[Vault]:
     """A vault that no server uses: made if it is new, backed up and migrated if it is old."""
     _refuse_lost_sqlite(settings)
+    _refuse_foreign_folder(settings)
     with closing(Vault(settings)) as vault:
         try:
             lock = vault.lock("server").acquire(timeout=0)
@@ -63,13 +65,18 @@ def own_vault(settings: Settings) -> Iterator[Vault]:
             yield vault
 
 
+def holds_anything(folder: Path) -> bool:
+    """Whether a folder has more in it than what systems put on an empty disk."""
+    return bool(_contents(folder))
+
+
 def save_database(vault: Vault, path: Path) -> None:
     """Write one moment of the database as a SQLite file, at one stroke."""
     partial = path.with_suffix(".partial")
     path.parent.mkdir(parents=True, exist_ok=True)
     for leftover in path.parent.glob(f"{partial.name}*"):
         remove(leftover)
-    target = connect(f"sqlite:///{partial.as_posix()}", shared=False)
+    target = connect(sqlite_url(partial), shared=False)
     try:
         copy_database(vault.engine, target)
     finally:
@@ -89,17 +96,24 @@ def require_empty_database(url: str) -> None:
         engine.dispose()
 
 
+def database_failure(engine: Engine, error: DBAPIError) -> VaultError:
+    """A driver's error in words, and without the password."""
+    cause = str(error.orig).partition("\n")[0]
+    if engine.dialect.name == "sqlite":
+        shown = str(engine.url.database)
+        remedy = "Check the folders' permissions and free space, or restore a backup."
+    else:
+        shown = str(engine.url.set(query={}))
+        remedy = "Check that it runs, and TMSVAULT_DATABASE_URL."
+    return VaultError(f"Cannot use the database {shown} ({cause}). {remedy}")
+
+
 def _revision_of(engine: Engine) -> str | None:
     """As the first contact with a database, it explains a failure to connect."""
     try:
         return readable_revision(engine)
     except DBAPIError as error:
-        remedy = "Check that it runs, and TMSVAULT_DATABASE_URL."
-        if engine.dialect.name == "sqlite":
-            remedy = "Check the folder's permissions and free space, or restore a backup."
-        cause = str(error.orig).partition("\n")[0]
-        shown = engine.url.set(query={})
-        raise VaultError(f"Cannot use the database {shown} ({cause}). {remedy}") from None
+        raise database_failure(engine, error) from None
 
 
 def _prepare(vault: Vault) -> None:
@@ -122,7 +136,7 @@ def _pair(vault: Vault) -> None:
     path = vault.settings.data / ID_FILE
     with vault.read() as db:
         known = db.scalar(select(VaultIdentity.id))
-    if known is None:
+    if known is None and not _has_blobs(vault.settings):
         with vault.write() as db:
             known = secrets.token_hex(16)
             db.add(VaultIdentity(id=known))
@@ -132,7 +146,28 @@ def _pair(vault: Vault) -> None:
 
 
 def _is_in_use(settings: Settings) -> bool:
-    return (settings.data / ID_FILE).exists() or any(settings.data.glob("blobs/??/*"))
+    return (settings.data / ID_FILE).exists() or _has_blobs(settings)
+
+
+def _has_blobs(settings: Settings) -> bool:
+    return any(settings.data.glob("blobs/??/*"))
+
+
+def _contents(folder: Path) -> list[Path]:
+    paths = sorted(folder.iterdir()) if folder.exists() else []
+    return [path for path in paths if path.name != "lost+found" and not is_system_file(path.name)]
+
+
+def _refuse_foreign_folder(settings: Settings) -> None:
+    """Clean-up would take someone's own ``scratch`` or ``incoming`` for ours, and empty it."""
+    for path in [] if _is_in_use(settings) else _contents(settings.data):
+        # A first start that failed leaves these, and empty folders.
+        is_ours = path.name == "locks" or path.name.startswith(settings.sqlite_path.name)
+        if not is_ours and (path.is_symlink() or path.is_file() or any(path.iterdir())):
+            raise Conflict(
+                f"{settings.data} holds no vault, but other things, such as {path.name}. "
+                "Check --data. A new vault needs a new or an empty folder."
+            )
 
 
 def _refuse_lost_sqlite(settings: Settings) -> None:

@@ -7,17 +7,13 @@ from pathlib import Path
 from sqlalchemy import delete
 
 from tmsvault.accounts.audit import audit
-from tmsvault.blobs.store import BlobStore, copy_blob, write_whole
+from tmsvault.blobs.store import BlobStore, write_whole
 from tmsvault.db.copying import copy_database
 from tmsvault.db.operation import Worker
 from tmsvault.db.schema import readable_revision
 from tmsvault.errors import Conflict, Invalid
 from tmsvault.maintenance.backup import DAMAGED, opened_snapshot, read_index
-from tmsvault.maintenance.opening import (
-    ID_FILE,
-    own_vault,
-    require_empty_database,
-)
+from tmsvault.maintenance.opening import ID_FILE, holds_anything, own_vault, require_empty_database
 from tmsvault.maintenance.trees import all_studies, rewrite_tree
 from tmsvault.maintenance.verify import verify
 from tmsvault.settings import Settings
@@ -30,7 +26,7 @@ def restore(folder: Path, settings: Settings) -> Verification:
     index, saved = read_index(folder), BlobStore(folder / "blobs")
     if index.database is None or not saved.is_sound(index.database):
         raise Invalid(f"The database in {folder} is missing or damaged. Use another backup.")
-    if settings.data.exists() and any(p.name != "lost+found" for p in settings.data.iterdir()):
+    if holds_anything(settings.data):
         raise Conflict(f"{settings.data} is not empty. Restore into a new folder.")
     with opened_snapshot(saved.path(index.database)) as source:
         readable_revision(source)
@@ -54,5 +50,5 @@ def restore(folder: Path, settings: Settings) -> Verification:
 def _restore_blob(path: Path, blobs: BlobStore) -> None:
     """A damaged one is restored as it is, and the verification names it."""
     destination = blobs.path(path.stem)
-    if not copy_blob(path, blobs, path.stem) and not destination.exists():
+    if not blobs.copy_in(path, path.stem) and not destination.exists():
         shutil.copyfile(path, destination)

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from tmsvault.bids.tree import Listing, Stored, write_listing
 from tmsvault.blobs.store import identify
 from tmsvault.db.base import now
-from tmsvault.db.studies import Study
+from tmsvault.db.studies import Participant, Session, Study
 from tmsvault.derivatives.tree import derivative_trees, rebuild_derivative_trees
 from tmsvault.studies.tree import study_listing
 from tmsvault.vault import Vault
@@ -50,10 +50,25 @@ def tree_faults(vault: Vault, study: Study, listing: Listing) -> list[Fault]:
             faults.append(Fault(kind="changed-file", where=where, message=message))
     for name in _files(root):
         if name not in listing and not is_system_file(name) and not _LABS_OWN.match(name):
-            message = f"It is not in the record. {_REMEDY} moves it to set-aside."
-            where = f"studies/{study.name}/{name}"
-            faults.append(Fault(kind="stray-file", where=where, message=message))
+            faults.append(_stray(f"{study.name}/{name}"))
     return faults
+
+
+def stray_studies(vault: Vault) -> list[Fault]:
+    """What stands beside the studies' folders."""
+    names = {path.name for path in vault.studies.iterdir() if not is_system_file(path.name)}
+    return [_stray(name) for name in sorted(names - {study.name for study in all_studies(vault)})]
+
+
+def unrecorded_sessions(vault: Vault) -> list[Path]:
+    """Sessions' folders of which the database knows nothing, also those that were set aside."""
+    # A folder is written after its rows, so the folders are listed first.
+    found = [*vault.studies.glob("*/sub-*/ses-*"), *vault.set_aside.glob("*/studies/*/sub-*/ses-*")]
+    labels = select(Study.name, Participant.label, Session.label).select_from(Session)
+    with vault.read() as db:
+        rows = db.execute(labels.join(Participant).join(Study))
+        known = {(study, f"sub-{person}", f"ses-{session}") for study, person, session in rows}
+    return sorted(path for path in found if path.parts[-3:] not in known)
 
 
 def labs_own_files(vault: Vault, study: Study) -> list[str]:
@@ -80,6 +95,11 @@ def rewrite_tree(vault: Vault, study: Study) -> None:
         write_listing(vault.studies / study.name, possible, vault.blobs)
     with suppress(FileNotFoundError):  # A missing blob, which verify reports.
         rebuild_derivative_trees(vault, study.id)
+
+
+def _stray(name: str) -> Fault:
+    message = f"It is not in the record. {_REMEDY} moves it to set-aside."
+    return Fault(kind="stray-file", where=f"studies/{name}", message=message)
 
 
 def _is_at_hand(vault: Vault, content: bytes | Stored) -> bool:

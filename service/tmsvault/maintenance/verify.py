@@ -9,7 +9,7 @@ from sqlalchemy import func, select, text
 from sqlalchemy.exc import DatabaseError
 
 from tmsvault.bids.tree import Listing, Stored
-from tmsvault.blobs.store import BlobStore, copy_blob, identify
+from tmsvault.blobs.store import BlobStore, identify
 from tmsvault.db.engine import Db
 from tmsvault.db.jobs import Job
 from tmsvault.db.recordings import Pulse
@@ -20,6 +20,7 @@ from tmsvault.maintenance.trees import (
     all_studies,
     rewrite_tree,
     set_aside,
+    stray_studies,
     tree_faults,
     whole_listing,
 )
@@ -32,14 +33,14 @@ _FROM_BACKUP = "`tmsvault verify --repair --backup FOLDER` takes it from a backu
 
 def verify(vault: Vault) -> Verification:
     """Read every byte that the vault holds."""
-    if faults := _database_faults(vault):
+    if faults := database_faults(vault):
         return Verification(ok=False, blobs=0, size_bytes=0, files=0, faults=faults, repaired=[])
     with vault.read() as db:
         required = required_digests(db)
     sizes = _sound_sizes(vault.blobs, required)
     with vault.read() as db:  # Again, since an erasure may have taken some.
         unsound = required_digests(db) & (required - set(sizes))
-    files, shown_at = 0, {}
+    files, shown_at, faults = 0, {}, stray_studies(vault)
     for study in all_studies(vault):
         listing, found = _lasting_faults(vault, study)
         files, faults = files + len(listing), faults + found
@@ -59,11 +60,11 @@ def repair(vault: Vault, *, backup: Path | None = None) -> Verification:
     unsound = {Path(fault.where).name for fault in before.faults if fault.kind.endswith("-blob")}
     if backup is not None:
         saved = BlobStore(backup / "blobs")
-        unsound = {d for d in unsound if not copy_blob(saved.path(d), vault.blobs, d)}
+        unsound = {d for d in unsound if not vault.blobs.copy_in(saved.path(d), d)}
     for study in all_studies(vault) if unsound else []:
         for name, content in whole_listing(vault, study).items():
             if isinstance(content, Stored) and content.digest in unsound:
-                copy_blob(vault.studies / study.name / name, vault.blobs, content.digest)
+                vault.blobs.copy_in(vault.studies / study.name / name, content.digest)
     set_aside(vault, before.faults)
     for study in all_studies(vault):
         rewrite_tree(vault, study)
@@ -113,7 +114,8 @@ def _lasting_faults(vault: Vault, study: Study) -> tuple[Listing, list[Fault]]:
     return listing, [fault for fault in tree_faults(vault, study, listing) if fault.where in seen]
 
 
-def _database_faults(vault: Vault) -> list[Fault]:
+def database_faults(vault: Vault) -> list[Fault]:
+    """What SQLite's own checks find, and rows that are missing."""
     try:
         with vault.read() as db:
             findings = _file_damage(db) or _lost_rows(db)

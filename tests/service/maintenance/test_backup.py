@@ -1,4 +1,6 @@
+import errno
 import shutil
+from pathlib import Path
 
 import pytest
 from sqlalchemy import text
@@ -14,6 +16,7 @@ from tests.support.filled import (
 from tests.support.jobs import queue_upload, stored_job, work_off
 from tests.support.postgres import new_database
 from tests.support.sessions import simulated_session
+from tests.support.vaults import restored_vault
 from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.accounts.tokens import authenticate
 from tmsvault.errors import Conflict, Invalid
@@ -24,6 +27,8 @@ from tmsvault.maintenance.opening import open_vault, own_vault
 from tmsvault.maintenance.restore import restore
 from tmsvault.maintenance.verify import verify
 from tmsvault.settings import Settings
+from tmsvault.studies.studies import create_study
+from tmsvault_schemas.studies import NewStudy
 
 
 def test_a_restored_vault_is_the_same_and_ingests_what_was_still_queued(vault, admin, tmp_path):
@@ -31,6 +36,7 @@ def test_a_restored_vault_is_the_same_and_ingests_what_was_still_queued(vault, a
     simulated_session(tmp_path / "lab", FEW_PULSES, seed=3)
     job_id = queue_upload(vault, admin, "s", tmp_path / "lab")
     second = back_up(vault, tmp_path / "backup")
+    assert "the vault's own disk" in second.warnings[0]
     assert 0 < second.copied_blobs == second.blobs - first.blobs
     settings = Settings(data=tmp_path / "restored", cleanup_grace_hours=0)
     assert restore(tmp_path / "backup", settings).ok
@@ -49,6 +55,35 @@ def test_damage_in_the_vault_never_replaces_a_good_copy_and_is_never_kept_silent
     (fault,) = back_up(vault, tmp_path / "late").faults
     (restored,) = restore(tmp_path / "late", Settings(data=tmp_path / "restored")).faults
     assert (restored.kind, restored.where) == ("damaged-blob", fault.where)
+
+
+def test_a_bad_sector_under_one_file_stops_no_other(vault, tmp_path, monkeypatch):
+    bad, copy = samples_of(vault, STAYER), shutil.copyfile
+
+    def copy_unless_bad(source, destination):
+        if Path(source).samefile(bad):
+            raise OSError(errno.EIO, "Input/output error")
+        return copy(source, destination)
+
+    monkeypatch.setattr(shutil, "copyfile", copy_unless_bad)
+    info = back_up(vault, tmp_path / "backup")
+    assert (len(info.faults), info.copied_blobs) == (1, info.blobs - 1)
+
+
+def test_an_older_or_a_damaged_vault_keeps_off_a_backup(vault, admin, filled_backup, tmp_path):
+    create_study(vault, admin, NewStudy(name="later"))
+    back_up(vault, tmp_path / "backup")
+    kept = file_digests(tmp_path / "backup")
+    with (
+        restored_vault(filled_backup, tmp_path / "rehearsal") as older,
+        pytest.raises(Conflict, match="holds work that this vault lacks"),
+    ):
+        back_up(older, tmp_path / "backup")
+    with vault.write() as db:
+        db.execute(text("DELETE FROM pulses WHERE id = 1"))
+    with pytest.raises(Conflict, match="database is damaged"):
+        back_up(vault, tmp_path / "backup")
+    assert file_digests(tmp_path / "backup") == kept
 
 
 def test_no_folder_that_holds_something_else_is_written_to(vault, filled_backup, tmp_path):
@@ -83,7 +118,7 @@ def test_a_vault_moves_to_postgresql_whole_and_goes_on_there(postgres, filled_ba
         move_to_postgresql(moved)
         with pytest.raises(Conflict, match="set TMSVAULT_DATABASE_URL"), own_vault(on_sqlite):
             pass
-        with own_vault(moved) as vault:
+        with open_vault(moved) as vault:  # As a worker does that starts before the server.
             assert all_rows(vault) == rows
             simulated_session(tmp_path / "lab", FEW_PULSES, seed=3)
             assert queue_upload(vault, admin, "s", tmp_path / "lab") == 71

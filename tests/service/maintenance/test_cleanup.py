@@ -1,17 +1,19 @@
+from sqlalchemy import text
+
 from tests.support.filled import FEW_PULSES
 from tests.support.jobs import queue_upload, stored_job, work_off
 from tests.support.sessions import simulated_session
-from tmsvault.blobs.store import copy_blob, identify
+from tmsvault.blobs.store import identify
 from tmsvault.ingest.uploads import begin_upload
 from tmsvault.jobs.context import JobContext
 from tmsvault.maintenance.cleanup import clean_up
 from tmsvault.maintenance.opening import open_vault
-from tmsvault.maintenance.verify import verify
+from tmsvault.maintenance.verify import repair, verify
 
 
 def plant_orphan(vault, path):
     digest = identify(path).digest
-    assert copy_blob(path, vault.blobs, digest)
+    assert vault.blobs.copy_in(path, digest)
     return vault.blobs.path(digest)
 
 
@@ -52,3 +54,18 @@ def test_an_old_blob_that_an_ingest_is_reusing_is_spared(vault, admin, tmp_path,
     work_off(vault)
     assert (cleaned[0].blobs, cleaned[0].blobs_in_grace) == (0, 1)
     assert verify(vault).ok
+
+
+def test_a_database_that_was_put_back_from_an_old_dump_costs_no_recording(vault, admin, tmp_path):
+    simulated_session(tmp_path / "lab", FEW_PULSES, seed=3)
+    queue_upload(vault, admin, "s", tmp_path / "lab")
+    work_off(vault)
+    with vault.write() as db:
+        db.execute(text("DELETE FROM participants WHERE name = '03'"))
+    stored, vault.settings.cleanup_grace_hours = vault.blobs.digests(), 0
+    assert "older than the data folder" in clean_up(vault).warnings[0]
+    assert repair(vault).ok
+    assert clean_up(vault).warnings
+    assert vault.blobs.digests() == stored
+    vault.set_aside.rename(tmp_path / "looked through")
+    assert clean_up(vault).blobs > 0

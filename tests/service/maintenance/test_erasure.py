@@ -8,22 +8,33 @@ from tests.support.filled import DIAGNOSIS, LEAVER, STAYER, all_rows, file_diges
 from tests.support.jobs import queue_upload, work_off
 from tests.support.sessions import edit_manifest
 from tests.support.validator import bids_errors
+from tmsvault.accounts.audit_log import read_audit_log
 from tmsvault.cohorts.frozen import list_frozen
+from tmsvault.cohorts.saved import list_saved, save_cohort
 from tmsvault.db.derivatives import Derivative, Version
+from tmsvault.db.studies import Participant
 from tmsvault.derivatives.runs import describe_run, start_run
 from tmsvault.errors import NotFound
 from tmsvault.maintenance import erasure
 from tmsvault.maintenance.backup import back_up
 from tmsvault.maintenance.cleanup import clean_up
 from tmsvault.maintenance.verify import verify
+from tmsvault.studies.studies import create_study
 from tmsvault.worker.attempts import begin_attempt, is_wanted
 from tmsvault_schemas.derivatives import RunRequest
 from tmsvault_schemas.maintenance import ErasureRequest
+from tmsvault_schemas.queries import CohortQuery, CohortRequest
+from tmsvault_schemas.studies import NewStudy
 
 
 def erase(vault, admin, participant=LEAVER, dry_run=False):
     request = ErasureRequest(participant=participant, dry_run=dry_run)
     return erasure.erase_participant(vault, admin, study="s", request=request)
+
+
+def save(vault, admin, name, *where, studies=()):
+    query = CohortQuery(table="sessions", studies=list(studies), where=list(where))
+    save_cohort(vault, admin, CohortRequest(name=name, query=query))
 
 
 def traces(folder, *needles):
@@ -43,6 +54,7 @@ def test_nothing_of_the_person_is_left_and_all_of_the_others(vault, admin, fille
     edit_manifest(lab, lambda given: given.update(misspelt=DIAGNOSIS))
     queue_upload(vault, admin, "s", lab)
     work_off(vault)
+    save(vault, admin, "one", f"participant={LEAVER}")
     back_up(vault, tmp_path / "backup")
     samples = [samples_of(vault, LEAVER).read_bytes()[-3000:], (lab / "block.eeg").read_bytes()]
     others = file_digests(vault.studies / "s" / f"sub-{STAYER}")
@@ -91,3 +103,30 @@ def test_a_run_under_way_stops_for_the_person_and_ends_for_the_others(vault, adm
     work_off(vault)
     assert {job.status for job in describe_run(vault, admin, run.id).jobs} == {"succeeded"}
     assert LEAVER not in repr(all_rows(vault))
+
+
+def test_a_saved_filter_loses_the_id_unless_it_also_stands_for_someone_else(vault, admin):
+    create_study(vault, admin, NewStudy(name="other"))
+    with vault.write() as db:
+        db.add(Participant(study_id=2, name=LEAVER, label=LEAVER, folder_key=LEAVER.lower()))
+        db.execute(update(Participant).filter_by(study_id=1, name=LEAVER).values(person="P7"))
+    both = f"participant!={STAYER}|{LEAVER}"
+    save(vault, admin, "everywhere", both, "person=P7")
+    save(vault, admin, "here", both, f"group={LEAVER}", studies=["S"])
+    save(vault, admin, "there", both, studies=["other"])
+    assert erase(vault, admin).saved_cohorts == 2
+    assert [cohort.query.where for cohort in list_saved(vault, admin)] == [
+        [both, "person=(erased)"],
+        [f"participant!={STAYER}|(erased)", f"group={LEAVER}"],
+        [both],
+    ]
+
+
+def test_the_audit_log_names_a_participant_until_they_are_erased(vault, admin):
+    def named(action):
+        entries = read_audit_log(vault, admin, study="s", cursor=None, limit=100).items
+        return {(entry.participant, entry.session) for entry in entries if entry.action == action}
+
+    assert named("session.ingest") == named("derivative.add") == {(LEAVER, "01"), (STAYER, "01")}
+    erase(vault, admin)
+    assert named("session.ingest") == named("derivative.add") == {(None, None), (STAYER, "01")}

@@ -1,10 +1,14 @@
+import os
 import sqlite3
 from contextlib import closing
 
 import pytest
 from sqlalchemy import text
 
+from tests.support.jobs import queued_job
 from tests.support.postgres import new_database
+from tmsvault.accounts.first_admin import prepare_admin
+from tmsvault.accounts.tokens import authenticate
 from tmsvault.db.engine import for_writing
 from tmsvault.db.schema import known_revisions, readable_revision, upgrade
 from tmsvault.errors import Invalid, VaultError
@@ -55,6 +59,23 @@ def test_a_folder_opens_with_its_own_database_alone(tmp_path):
     assert "no vault.sqlite" in refusal(own_vault, two)
     two.sqlite_path.touch()
     assert "not of the same vault" in refusal(own_vault, two)
+
+
+def test_no_vault_is_made_among_someones_own_files(tmp_path):
+    (tmp_path / "scratch").mkdir()
+    (tmp_path / "scratch" / "thesis.tex").touch()
+    assert "other things, such as scratch" in refusal(own_vault, Settings(data=tmp_path))
+    assert [path.name for path in tmp_path.rglob("*")] == ["scratch", "thesis.tex"]
+
+
+def test_a_new_vault_is_its_accounts_alone_and_its_folder_may_have_any_name(tmp_path):
+    settings = Settings(data=tmp_path / "50%25 é #1")
+    Vault(settings).close()  # As a first start that failed leaves it.
+    with own_vault(settings) as vault:
+        queued_job(vault, authenticate(vault, prepare_admin(vault)[0]))
+    assert [*tmp_path.iterdir()] == [settings.data]
+    assert settings.sqlite_path.exists()
+    assert os.name == "nt" or settings.data.stat().st_mode & 0o777 == 0o700
 
 
 def test_another_machine_keeps_off_a_sqlite_file_that_is_open(tmp_path):

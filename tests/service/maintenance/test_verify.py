@@ -28,11 +28,13 @@ def test_a_tree_is_mended_and_nobodys_file_is_deleted(vault):
     remove(next(root.rglob("*_meps.tsv")))
     flip_a_byte(root / "participants.tsv")
     (samples.parent / "notes.txt").write_text("the only copy")
+    (vault.studies / "unknown").mkdir()
     result = repair(vault)
     assert sorted(fault.kind for fault in result.repaired) == [
         "changed-file",
         "missing-blob",
         "missing-file",
+        "stray-file",
         "stray-file",
     ]
     assert result.ok

@@ -45,6 +45,7 @@ def _print(info: ErasureInfo) -> None:
     print(f"  files: {info.files} ({info.size_bytes:,} bytes)")
     print(f"  results, of groups too: {info.derivatives}")
     print(f"  frozen cohorts: {info.frozen_cohorts}")
+    print(f"  their id, in the filters of saved cohorts: {info.saved_cohorts}")
     print(f"  jobs, with their receipts and logs: {info.jobs}")
     for warning in info.warnings:
         print(f"Note: {warning}")

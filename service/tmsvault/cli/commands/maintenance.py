@@ -64,6 +64,7 @@ def backup(
             f"{info.copied_blobs:,} ({info.copied_bytes:,} bytes) are new."
         )
         _print_faults(info.faults)
+        _print_notes(info.warnings)
     raise typer.Exit(1 if info.faults else 0)
 
 
@@ -100,6 +101,7 @@ def cleanup(
             f"Removed {info.uploads} uploads, {info.blobs} unreferenced files and {info.leftovers} "
             f"temporary ones. {info.blobs_in_grace} unreferenced files are in their grace period."
         )
+        _print_notes(info.warnings)
 
 
 @app.command()
@@ -119,11 +121,16 @@ def move_database(
 
 @contextmanager
 def _opened(data: Path, **options: Any) -> Iterator["Vault"]:
-    from tmsvault.maintenance.opening import open_vault
+    from sqlalchemy.exc import DBAPIError
+
+    from tmsvault.maintenance.opening import database_failure, open_vault
     from tmsvault.settings import load_settings
 
     with open_vault(load_settings(data, **options)) as vault:
-        yield vault
+        try:
+            yield vault
+        except DBAPIError as error:
+            raise database_failure(vault.engine, error) from None
 
 
 def _report(result: Verification, as_json: bool) -> None:
@@ -143,3 +150,8 @@ def _report(result: Verification, as_json: bool) -> None:
 def _print_faults(faults: list[Fault]) -> None:
     for fault in faults:
         print(f"Fault: {fault.where}: {fault.message}")
+
+
+def _print_notes(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Note: {warning}")
