@@ -110,7 +110,7 @@ class NewToken(Strict):
     @model_validator(mode="after")
     def _scope_is_whole(self) -> Self:
         if (self.study is None) != (self.role is None):
-            raise ValueError("give both a study and a role, or neither")
+            raise ValueError("a token for one study needs both the study and a role in it")
         return self
 
 
@@ -141,5 +141,8 @@ class AuditRecord(Record):
     user: str | None
     """Null for what was done on the server's own machine."""
     study: str | None
+    participant: str | None
+    """With ``session``: whose data it concerns, if one session's, and until they are erased."""
+    session: str | None
     action: str
     details: dict[str, JsonValue]

@@ -60,15 +60,18 @@ def require(db: Db, caller: Caller, action: Action, study_id: int | None, *, mis
         raise NotFound(missing)
     if not may(db, caller, action, study_id):
         roles = " or ".join(_ROLES_FOR[action])
-        raise Forbidden(f"This needs the role {roles} in the study. Ask one of its owners.")
+        remedy = "Ask one of its owners."
+        if caller.only_role and caller.only_role not in _ROLES_FOR[action]:
+            remedy = f"This token has the role {caller.only_role}. Use another."
+        raise Forbidden(f"This needs the role {roles} in the study. {remedy}")
 
 
 def open_study(db: Db, caller: Caller, action: Action, name: str) -> Study:
     """A study by name, if the caller may do something in it."""
     study = db.scalar(select(Study).where(Study.folder_key == name.lower()))
     missing = (
-        f'There is no study "{name}" that you can see. '
-        "List them with `tmsvault study list`, or make one with `tmsvault study create`."
+        f'There is no study "{name}" that you can see. Ask one of its owners for a role, or make '
+        "it (`tmsvault study create`). List them with `tmsvault study list`."
     )
     require(db, caller, action, study.id if study else None, missing=missing)
     assert study is not None

@@ -58,13 +58,16 @@ def set_password(vault: Vault, caller: Caller, change: PasswordChange) -> None:
     password_hash = hash_password(change.new_password)
     with vault.write() as db:
         user = db.get_one(User, caller.user_id)
+        token = db.get(Token, caller.token_id) if caller.token_id else None
+        # Or a script's token could give its holder a way in that outlasts its revocation.
+        if token and token.kind == "named" and not user.has_password:
+            raise Forbidden("A first password is chosen through a sign-in link. Ask an admin.")
         user.password_hash = password_hash
         forget_attempts(db, user)
         db.execute(delete(SignInCode).filter_by(user_id=user.id))
         revoke_where(
             db, Token.user_id == user.id, Token.kind.in_(_SIGN_INS), Token.id != caller.token_id
         )
-        token = db.get(Token, caller.token_id) if caller.token_id else None
         if token and token.kind == "link":  # A link is good for one new password.
             token.kind = "password"
         audit(db, "user.password", user_id=user.id, study_id=None)
@@ -76,7 +79,9 @@ def create_sign_in_link(vault: Vault, caller: Caller, name: str) -> SignInLink:
     with vault.write() as db:
         user = find_user(db, name)
         if user.disabled:
-            raise Conflict(f"{user.name} is disabled. Run `tmsvault user change --enable` first.")
+            raise Conflict(
+                f"{user.name} is disabled. Enable them first (`tmsvault user change --enable`)."
+            )
         audit(db, "user.link", user_id=caller.user_id, study_id=None, name=user.name)
         return new_link(vault, db, user)
 

@@ -54,10 +54,8 @@ def list_tokens(vault: Vault, caller: Caller) -> list[TokenInfo]:
     """The named tokens that the caller may revoke, the newest first."""
     require_whole_account(caller)
     with vault.read() as db:
-        return [
-            _info(t)
-            for t in db.scalars(select(Token).where(_theirs(caller)).order_by(Token.id.desc()))
-        ]
+        tokens = db.scalars(select(Token).where(_theirs(caller)).order_by(Token.id.desc()))
+        return [_info(token) for token in tokens]
 
 
 def revoke_token(vault: Vault, caller: Caller, token_id: int) -> TokenInfo:

@@ -19,7 +19,9 @@ def find_user(db: Db, name: str) -> User:
     """A user by name, in any letter case."""
     user = db.scalar(select(User).where(User.name == name.strip().lower()))
     if user is None:
-        raise NotFound(f'There is no user "{name}". An admin can run `tmsvault user create`.')
+        raise NotFound(
+            f'There is no user "{name}". An admin can add them (`tmsvault user create`).'
+        )
     return user
 
 

@@ -2,7 +2,7 @@
 
 import shutil
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select, true
 
 from tmsvault.accounts.access import Action, Caller, is_own, may, open_study, require
 from tmsvault.accounts.audit import audit
@@ -39,16 +39,14 @@ def list_jobs(
     """A study's jobs, the newest first."""
     with vault.read() as db:
         study_id = open_study(db, caller, "see", study).id
-        query = select(Job).where(Job.study_id == study_id).order_by(Job.id.desc())
+        query = select(Job).where(Job.study_id == study_id, _not_hidden_from(caller))
         if not may(db, caller, "read", study_id):
             query = query.where(Job.user_id == caller.user_id)
             if caller.only_study_id is not None:
                 query = query.where(Job.token_id == caller.token_id)
-        if not caller.is_admin:
-            query = query.where(~Job.is_private | (Job.user_id == caller.user_id))
         if cursor is not None:
             query = query.where(Job.id < cursor)
-        jobs = db.scalars(query.limit(limit + 1)).all()
+        jobs = db.scalars(query.order_by(Job.id.desc()).limit(limit + 1)).all()
         next_cursor = str(jobs[limit - 1].id) if len(jobs) > limit else None
         return Page(
             items=[_shown(db, caller, job) for job in jobs[:limit]], next_cursor=next_cursor
@@ -78,12 +76,20 @@ def cancel_job(vault: Vault, caller: Caller, job_id: int) -> JobInfo:
 
 def open_job(db: Db, caller: Caller, action: Action, job_id: int) -> Job:
     """A job, if it is the caller's own or they may do this in its study."""
-    job, missing = db.get(Job, job_id), f"There is no job {job_id}."
-    if job is None or (job.is_private and job.user_id != caller.user_id and not caller.is_admin):
+    job = db.scalar(select(Job).where(Job.id == job_id, _not_hidden_from(caller)))
+    missing = f"There is no job {job_id}."
+    if job is None:
         raise NotFound(missing)
     own = is_own(caller, user_id=job.user_id, token_id=job.token_id)
     require(db, caller, "see" if own else action, job.study_id, missing=missing)
     return job
+
+
+def _not_hidden_from(caller: Caller) -> ColumnElement[bool]:
+    """A private job may name participants of other studies, so no token for one study sees it."""
+    if caller.only_study_id is not None:
+        return ~Job.is_private
+    return true() if caller.is_admin else ~Job.is_private | (Job.user_id == caller.user_id)
 
 
 def _hides_file_names(db: Db, caller: Caller, job: Job) -> bool:

@@ -19,7 +19,7 @@ APPLICATION_VERSION = "tmsvault"
 # Ingest has its own queue, so that an upload never waits behind long analyses.
 INGEST_QUEUE = "ingest"
 ANALYSIS_QUEUE = "analysis"
-_INGEST_KINDS = ("ingest", "correction", "import")
+_INGEST_KINDS = ("ingest", "correction")
 
 
 class JobEnded(Exception):

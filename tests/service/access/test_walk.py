@@ -2,15 +2,20 @@
 
 import hashlib
 import hmac
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 import yaml
 from fastapi.routing import iter_route_contexts
+from sqlalchemy import event
 
-from tests.support.filled import DIAGNOSIS, LEAVER, STAYER, all_rows
+from tests.support.filled import DIAGNOSIS, LEAVER, STAYER
 from tests.support.jobs import queue_upload
 from tmsvault.accounts.tokens import authenticate
+from tmsvault.db.jobs import Job
+from tmsvault.errors import NotFound
+from tmsvault.jobs.jobs import list_jobs, read_log
 from tmsvault.web.security import COOKIE, CSRF_HEADER
 
 RULES = yaml.safe_load(Path(__file__).with_name("rules.yaml").read_text("utf-8"))
@@ -76,6 +81,20 @@ def got_through(world, request, rule, caller):
     return response.status_code not in (401, 403, 404)
 
 
+@contextmanager
+def commits_of(vault):
+    commits = []
+
+    def note(connection):
+        commits.append(connection)
+
+    event.listen(vault.engine, "commit", note)
+    try:
+        yield commits
+    finally:
+        event.remove(vault.engine, "commit", note)
+
+
 def test_every_route_has_a_rule(world):
     routes = set()
     for route in iter_route_contexts(world.app.routes):
@@ -89,9 +108,9 @@ def test_a_route_lets_in_those_whom_its_rule_names_and_no_others(world, route):
     rule = RULES[route] if isinstance(RULES[route], dict) else {"rule": RULES[route]}
     allowed = ALLOWED[rule["rule"]]
     refused = {c: request_for(world, route, rule, c) for c in world.tokens if c not in allowed}
-    before = all_rows(world.vault, but=())
-    assert [c for c, request in refused.items() if got_through(world, request, rule, c)] == []
-    assert all_rows(world.vault, but=()) == before
+    with commits_of(world.vault) as commits:
+        assert [c for c, request in refused.items() if got_through(world, request, rule, c)] == []
+    assert commits == []
     requests = ((caller, request_for(world, route, rule, caller)) for caller in sorted(allowed))
     assert [c for c, request in requests if not got_through(world, request, rule, c)] == []
 
@@ -117,6 +136,22 @@ def test_downloads_are_in_the_audit_log(world):
         if any(word in route for word in ("/files/{name}", "/export", "/originals/")):
             rule = rule if isinstance(rule, dict) else {}
             before = world.api("GET", "audit", "admin")["items"][0]["id"]
-            assert world.http.send(request_for(world, route, rule, "owner")).status_code == 200
+            with commits_of(world.vault) as commits:
+                assert world.http.send(request_for(world, route, rule, "owner")).status_code == 200
+            assert commits
             newest = world.api("GET", "audit", "admin")["items"][0]
             assert (newest["id"] > before, newest["user"]) == (True, "owner"), route
+
+
+def test_a_token_for_one_study_sees_no_job_that_reaches_into_others(world):
+    job_id = world.cancelled_job
+    with world.vault.write() as db:
+        db.get_one(Job, job_id).is_private = True
+    for user in ("admin", "owner"):
+        scope = {"name": "t", "study": "s", "role": "viewer"}
+        limited = authenticate(world.vault, world.api("POST", "tokens", user, json=scope)["secret"])
+        assert world.api("GET", f"jobs/{job_id}", user)["id"] == job_id
+        with pytest.raises(NotFound):
+            read_log(world.vault, limited, job_id)
+        listed = list_jobs(world.vault, limited, study="s", cursor=None, limit=1000).items
+        assert job_id not in [job.id for job in listed]

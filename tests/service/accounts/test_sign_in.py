@@ -3,8 +3,10 @@ import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from argon2 import PasswordHasher
 from sqlalchemy import select, update
 
+from tmsvault.accounts import passwords
 from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.accounts.sign_in import (
     create_sign_in_link,
@@ -13,12 +15,12 @@ from tmsvault.accounts.sign_in import (
     sign_in_with_code,
     sign_out,
 )
-from tmsvault.accounts.tokens import authenticate
+from tmsvault.accounts.tokens import authenticate, create_token
 from tmsvault.accounts.users import change_user, create_user
 from tmsvault.db.accounts import PasswordAttempt, SignInCode, Token, User
 from tmsvault.db.base import now
 from tmsvault.errors import Forbidden, Invalid, Throttled, Unauthenticated, VaultError
-from tmsvault_schemas.accounts import NewUser, PasswordChange, UserChange
+from tmsvault_schemas.accounts import NewToken, NewUser, PasswordChange, UserChange
 
 PASSWORD = "crème brûlée at noon"
 
@@ -34,6 +36,14 @@ def by_link(vault, admin, name="ada"):
 
 def attempt(vault, password=PASSWORD, name="Ada", address="here"):
     return sign_in(vault, name=name, password=password, address=address).secret
+
+
+@pytest.fixture(autouse=True)
+def _quick_hashes(monkeypatch, request):
+    if "argon2" not in request.node.name:
+        quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+        monkeypatch.setattr(passwords, "_hasher", quick)
+        monkeypatch.setattr(passwords, "_decoy", lambda: quick.hash("decoy"))
 
 
 @pytest.fixture
@@ -103,6 +113,14 @@ def test_a_new_password_needs_the_old_one_or_a_link_and_ends_other_sign_ins(vaul
     with pytest.raises(Unauthenticated):
         authenticate(vault, elsewhere)
     assert attempt(vault, change.new_password)
+
+
+def test_a_scripts_token_cannot_choose_the_first_password(vault, admin):
+    script = authenticate(vault, create_token(vault, admin, NewToken(name="script")).secret)
+    with pytest.raises(Forbidden, match="sign-in link"):
+        set_password(vault, script, PasswordChange(new_password=PASSWORD))
+    with pytest.raises(Unauthenticated):
+        attempt(vault, name="admin")
 
 
 def test_a_disabled_user_has_no_way_in(vault, admin, ada):

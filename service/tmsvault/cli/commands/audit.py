@@ -25,10 +25,13 @@ def audit(
     if as_json:
         print_json(entries)
     else:
-        print_table(["when", "user", "study", "action", ""], map(_cells, entries))
+        columns = ["when", "user", "study", "participant", "session", "action", ""]
+        print_table(columns, map(_cells, entries))
 
 
 def _cells(entry: AuditRecord) -> tuple[object, ...]:
-    details = " ".join(f"{name}={value}" for name, value in entry.details.items())
+    details = " ".join(
+        f"{name}={value}" for name, value in entry.details.items() if name != "session"
+    )
     when = f"{entry.at.astimezone():%Y-%m-%d %H:%M:%S}"
-    return when, entry.user, entry.study, entry.action, details
+    return when, entry.user, entry.study, entry.participant, entry.session, entry.action, details

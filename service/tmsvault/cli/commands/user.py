@@ -1,6 +1,8 @@
 """``tmsvault user``."""
 
+import sys
 from typing import Annotated
+from urllib.parse import urlsplit
 
 import typer
 
@@ -29,6 +31,7 @@ def create(
     else:
         print(f"Send {user.name} this link, which works once within three days:\n{sign_in_url}")
         print(f"Next: tmsvault member set {user.name} --study NAME --role analyst")
+        _note_if_local(sign_in_url)
 
 
 @app.command("list")
@@ -45,13 +48,14 @@ def link(name: str, url: Url = None, token: Token = None, as_json: AsJson = Fals
         print_json({"sign_in_url": sign_in_url})
     else:
         print(sign_in_url)
+        _note_if_local(sign_in_url)
 
 
 @app.command()
 def change(
     name: str,
-    admin: Annotated[bool | None, typer.Option("--admin/--no-admin", show_default=False)] = None,
-    disabled: Annotated[bool | None, typer.Option("--disable/--enable", show_default=False)] = None,
+    admin: Annotated[bool | None, typer.Option("--admin/--no-admin", help="Every right.")] = None,
+    disabled: Annotated[bool | None, typer.Option("--disable/--enable", help="No way in.")] = None,
     url: Url = None,
     token: Token = None,
     as_json: AsJson = False,
@@ -66,13 +70,22 @@ def change(
 
 @app.command()
 def password(url: Url = None, token: Token = None) -> None:
-    """Set your own password."""
+    """Change your own password."""
     client, current = Client(url, token), None
     if client.me().needs_current_password:
         current = typer.prompt("Current password", hide_input=True)
     new = typer.prompt("New password", hide_input=True, confirmation_prompt=True)
     client.set_password(new, current_password=current)
     print("Your password is set.")
+
+
+def _note_if_local(sign_in_url: str) -> None:
+    if urlsplit(sign_in_url).hostname in ("127.0.0.1", "::1", "localhost"):
+        print(
+            "Note: This address works on the server's machine alone. For other machines, start "
+            "the server with TMSVAULT_PUBLIC_URL set to the address that they reach it by.",
+            file=sys.stderr,
+        )
 
 
 def _print(users: list[UserInfo], as_json: bool) -> None:
