@@ -38,7 +38,7 @@ services:
   api:
     <<: *tmsvault
     # It ingests uploads itself, and leaves analyses to the workers.
-    command: [tmsvault, serve, --host, 0.0.0.0, --port, "8000", --slots, "0"]
+    command: [tmsvault, serve, --host, 0.0.0.0, --port, "8000", --analysis-slots, "0"]
     environment:
       <<: *environment
       TMSVAULT_ADMIN_TOKEN: ${TMSVAULT_ADMIN_TOKEN:-}
@@ -56,7 +56,7 @@ services:
 
   worker:
     <<: *tmsvault
-    command: [tmsvault, worker, --slots, "${TMSVAULT_WORKER_SLOTS:-1}"]
+    command: [tmsvault, worker, --analysis-slots, "${TMSVAULT_ANALYSIS_SLOTS:-1}"]
     environment:
       <<: *environment
       TMSVAULT_INGEST_SLOTS: "0"

@@ -48,7 +48,9 @@ def main():
             simulated_session(lab, {Stimulus("M1"): arguments.pulses}, SMALL_EEG, seed=seed)
         seconds = []
         for workers in (1, 2):
-            stack.enter_context(WorkerProcess(server, "--slots", 1, TMSVAULT_INGEST_SLOTS="0"))
+            stack.enter_context(
+                WorkerProcess(server, "--analysis-slots", 1, TMSVAULT_INGEST_SLOTS="0")
+            )
             # Untimed, so that each worker has done its imports.
             seconds_to_clean(
                 client, stored_study(client, f"warm{workers}", labs[:workers]), workers

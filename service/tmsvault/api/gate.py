@@ -5,12 +5,13 @@ import re
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security.utils import get_authorization_scheme_param
+from sqlalchemy.exc import SQLAlchemyError
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tmsvault.accounts.tokens import authenticate
 from tmsvault.api.limits import check_address, check_body, check_form, declared_bytes, read_body
-from tmsvault.api.problems import refusal_response
+from tmsvault.api.problems import refusal_response, shortage_response
 from tmsvault.errors import TooLarge, VaultError
 from tmsvault.maintenance.status import require_room
 from tmsvault.vault import Vault
@@ -35,6 +36,10 @@ class Gate:
                 receive = await self._admit(Request(scope, receive))
             except VaultError as error:
                 return await refusal_response(error)(scope, receive, send)
+            except SQLAlchemyError as error:
+                if (response := shortage_response(error)) is None:
+                    raise
+                return await response(scope, receive, send)
             except ClientDisconnect:
                 return None
         return await self.app(scope, receive, send)

@@ -8,7 +8,6 @@ from http import HTTPMethod
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from sqlalchemy.exc import SQLAlchemyError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tmsvault.api.gate import PREFIX
@@ -26,12 +25,7 @@ class VaultCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield _gauge("disk_free_bytes", "Room on the data folder's disk.", free_bytes(self.vault))
-        try:
-            load, workers = present_load(self.vault), living_workers(self.vault)
-        except SQLAlchemyError:
-            yield _gauge("database_up", "Whether the database answers.", 0)
-            return
-        yield _gauge("database_up", "Whether the database answers.", 1)
+        load, workers = present_load(self.vault), living_workers(self.vault)
         yield _gauge("workers", "Workers that were heard from lately.", len(workers))
         yield _gauge("analysis_slots", "Their slots.", sum(w.analysis_slots for w in workers))
         yield _gauge("oldest_queued_job_seconds", "The oldest one's age.", load.longest_wait_s)

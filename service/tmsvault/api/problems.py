@@ -87,19 +87,20 @@ def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(OSError)
     @app.exception_handler(SQLAlchemyError)
     async def _lacking(_: Request, error: Exception) -> JSONResponse:
-        if response := _shortage_response(error):
+        if response := shortage_response(error):
             return response
         raise error
 
     @app.exception_handler(Exception)
     async def _failed(_: Request, error: Exception) -> JSONResponse:
         detail = "tmsvault itself failed. The server's log has the cause."
-        response = _shortage_response(error) or problem_response(500, detail)
+        response = shortage_response(error) or problem_response(500, detail)
         response.headers["Connection"] = "close"
         return response
 
 
-def _shortage_response(error: Exception) -> JSONResponse | None:
+def shortage_response(error: Exception) -> JSONResponse | None:
+    """The answer, if the cause is a full disk or a database that is away."""
     if full := as_disk_full(error):
         _log.error("A request failed on a full disk.")
         return refusal_response(full)

@@ -3,18 +3,19 @@
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from tmsvault.client.credentials import remember_server
+from tmsvault.worker.fast_imports import fast_imports
 
 if TYPE_CHECKING:
     from tmsvault.server.server import Server
 
-Slots = Annotated[
+AnalysisSlots = Annotated[
     int | None,
     Option(min=0, help="Analyses at once. By default one a core, up to 4.", show_default=False),
 ]
@@ -26,28 +27,41 @@ def stop_on_sigterm() -> None:
 
 
 @contextmanager
-def serving(data: Path, host: str, port: int, slots: int | None = None) -> Iterator["Server"]:
+def serving(
+    data: Path, host: str, port: int, analysis_slots: int | None = None
+) -> Iterator["Server"]:
     """Run a server that this account's commands find."""
-    from tmsvault.server.server import running_server
-    from tmsvault.settings import load_settings
-
     stop_on_sigterm()
-    with running_server(load_settings(data, analysis_slots=slots), host=host, port=port) as server:
-        with suppress(OSError):  # A service account may have no home.
-            remember_server(server.url, server.token)
-        try:
-            yield server
-        finally:
-            with suppress(OSError):
-                remember_server(server.url, None)
+    with ExitStack() as stack:
+        with fast_imports():
+            from tmsvault.server.server import running_server
+            from tmsvault.settings import load_settings
+
+            settings = load_settings(data, analysis_slots=analysis_slots)
+            server = stack.enter_context(running_server(settings, host=host, port=port))
+        _remember(server.url, server.token)
+        stack.callback(_remember, server.url, None)
+        yield server
 
 
 def stay_up(server: "Server") -> None:
     """Say where the server is, and wait for Ctrl-C."""
     with suppress(KeyboardInterrupt):
+        print(f"The vault in {server.settings.data} has {_count(server.studies)}.")
+        if not server.settings.analysis_slots:
+            print("This server runs no analyses. They wait until `tmsvault worker` runs.")
         print(f"tmsvault is at {server.url}, and its API at {server.url}/api/v1/docs")
         if server.sign_in_url:
             print(f"Sign in as admin (the link works once): {server.sign_in_url}")
         print("Commands on this account need no --url or --token. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(3600)
+
+
+def _remember(url: str, token: str | None) -> None:
+    with suppress(OSError):  # A service account may have no home.
+        remember_server(url, token)
+
+
+def _count(studies: int) -> str:
+    return {0: "no study yet", 1: "1 study"}.get(studies, f"{studies} studies")

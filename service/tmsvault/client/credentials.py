@@ -31,15 +31,15 @@ def remember_server(url: str, token: str | None) -> None:
 def find_credentials(url: str | None, token: str | None) -> tuple[str, str]:
     """What is given, else the environment's, else what the newest server here left."""
     servers = _remembered()
-    url = (url or os.environ.get("TMSVAULT_URL") or next(reversed(servers), _DEFAULT_URL)).rstrip(
-        "/"
-    )
+    url = url or os.environ.get("TMSVAULT_URL") or next(reversed(servers), _DEFAULT_URL)
+    url = url.rstrip("/")
     # A remembered token goes only to the address that it came from.
     token = token or os.environ.get("TMSVAULT_TOKEN") or servers.get(url)
     if not token:
         raise Unauthenticated(
-            f"There is no token for {url}. Start a server with `tmsvault serve`, or pass --url "
-            "and --token (or set TMSVAULT_URL and TMSVAULT_TOKEN)."
+            f"No server of this account runs at {url}, and there is no token for another's. Start "
+            "one with `tmsvault serve`, or pass --url and --token (or set TMSVAULT_URL and "
+            "TMSVAULT_TOKEN)."
         )
     return url, token.strip()
 

@@ -1,5 +1,6 @@
 """Run the API and a worker in this process."""
 
+import errno
 import socket
 import threading
 import time
@@ -15,6 +16,7 @@ from tmsvault.errors import Conflict, VaultError
 from tmsvault.maintenance.housekeeping import housekeeping
 from tmsvault.maintenance.logs import configure_logs
 from tmsvault.maintenance.opening import own_vault
+from tmsvault.maintenance.trees import all_studies
 from tmsvault.settings import Settings
 from tmsvault.vault import Vault
 from tmsvault.web.app import add_web
@@ -30,6 +32,9 @@ class Server:
     """The admin's, for the account that the server runs under."""
     sign_in_url: str | None
     """A link that signs the admin in once. There is none once they have a password."""
+    settings: Settings
+    studies: int
+    """How many there were at its start, by which a mistyped folder shows."""
 
 
 @contextmanager
@@ -44,11 +49,14 @@ def running_server(settings: Settings, *, host: str, port: int) -> Iterator[Serv
             stack.enter_context(running_worker(vault))
         stack.enter_context(housekeeping(vault))
         stack.enter_context(_answering(vault, listener))
-        shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
-            host, f"[{host}]" if ":" in host else host
-        )
-        url = f"http://{shown}:{listener.getsockname()[1]}"
-        yield Server(url, token, (link.url or url + link.path) if link else None)
+        url = _url(host, listener.getsockname()[1])
+        sign_in_url = (link.url or url + link.path) if link else None
+        yield Server(url, token, sign_in_url, settings, len(all_studies(vault)))
+
+
+def _url(host: str, port: int) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -56,7 +64,9 @@ def _listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
     except OSError as error:
-        raise Conflict(f"Cannot listen on {host}:{port} ({error}). Try another --port.") from None
+        remedy = "Try another --port." if error.errno == errno.EADDRINUSE else "Check both."
+        cause = str(error.strerror).partition(" (")[0]
+        raise Conflict(f"Cannot listen on port {port} of {host} ({cause}). {remedy}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 

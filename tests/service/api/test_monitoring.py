@@ -20,7 +20,7 @@ def test_metrics_count_requests_by_their_pattern_and_name_no_study(server, study
         server.http("GET", f"/api/v1/studies/{study}/members")
     after = scrape()
     assert after[key] - before.get(key, 0) == 3
-    assert (after["tmsvault_workers",], after["tmsvault_database_up",]) == (1, 1)
+    assert after["tmsvault_workers",] == 1
 
 
 def test_a_log_line_is_json_with_no_secret_in_it():

@@ -6,8 +6,12 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.support.filled import FEW_PULSES, flip_a_byte
+from tests.support.jobs import queue_upload, work_off
+from tests.support.server import TOKEN, ServerProcess, wait_until
 from tests.support.sessions import simulated_session
 from tmsvault import VaultError
+from tmsvault.accounts.sign_in import sign_in_with_code
+from tmsvault.accounts.tokens import authenticate
 from tmsvault.cli.main import app
 
 
@@ -29,7 +33,10 @@ def test_a_person_is_let_in_and_shut_out(server, study):
     assert f"{server.url}/sign-in?code=" in run("user", "link", name)
     run("member", "set", name, "--study", study, "--role", "viewer")
     own = run("token", "create", "laptop", "--user", name).strip()
-    run("user", "password", "--token", own, typed="four words will do\n" * 2)
+    link = run("user", "link", name, "--json")["sign_in_url"]
+    with server.vault() as vault:
+        signed_in = sign_in_with_code(vault, code=link.partition("=")[2]).secret
+    run("user", "password", "--token", signed_in, typed="four words will do\n" * 2)
     credentials = {"name": name, "password": "four words will do"}
     assert server.http("POST", "/api/v1/sign-in", None, json=credentials).json()["user"] == name
     assert name in run("member", "list", "--study", study, "--token", own)
@@ -47,12 +54,24 @@ def test_a_person_is_let_in_and_shut_out(server, study):
             server.client(secret).me()
 
 
+@pytest.fixture
+def own_server(tmp_path):
+    """One with no worker, whose jobs the test carries out: no subprocess has to start."""
+    no_slots = {"TMSVAULT_ANALYSIS_SLOTS": "0", "TMSVAULT_INGEST_SLOTS": "0"}
+    with ServerProcess(tmp_path / "server", **no_slots) as running:
+        yield running
+
+
 def test_a_serving_vault_is_backed_up_mended_and_erased_from(own_server, tmp_path):
-    run, client, data = command_runner(own_server), own_server.client(), ("--data", own_server.data)
-    assert "/sign-in?code=" in own_server.log.read_text()
-    client.create_study("s")
+    run, data = command_runner(own_server), ("--data", own_server.data)
+    wait_until(lambda: "Ctrl-C" in own_server.log.read_text())
+    for words in ("has no study yet", "runs no analyses", "/sign-in?code="):
+        assert words in own_server.log.read_text()
+    run("study", "create", "s")
     simulated_session(tmp_path / "lab", FEW_PULSES)
-    client.upload(tmp_path / "lab", study="s")
+    with own_server.vault() as vault:
+        queue_upload(vault, authenticate(vault, TOKEN), "s", tmp_path / "lab")
+        work_off(vault)
     run("backup", tmp_path / "backup", *data)
     flip_a_byte(next(own_server.tree("s").rglob("*.bdf")))
     assert "no longer has its SHA-256" in run("verify", *data, code=1)

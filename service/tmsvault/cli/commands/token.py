@@ -20,7 +20,7 @@ def create(
     name: Annotated[str, typer.Argument(help='What it is for, such as "TMS lab PC".')],
     study: Annotated[str | None, typer.Option(help="With --role: the only study.")] = None,
     role: Annotated[Role | None, typer.Option(help="For an acquisition PC, uploader.")] = None,
-    days: Annotated[int, typer.Option(min=0, help="How long it lasts; 0 is for ever.")] = 365,
+    expires_in_days: Annotated[int, typer.Option(min=0, help="0 is for never.")] = 365,
     user: Annotated[str | None, typer.Option(help="Whose it is. For admins.")] = None,
     url: Url = None,
     token: Token = None,
@@ -28,7 +28,7 @@ def create(
 ) -> None:
     """Make a token, and print its secret this once."""
     issued = Client(url, token).create_token(
-        name, study=study, role=role, expires_in_days=days or None, user=user
+        name, study=study, role=role, expires_in_days=expires_in_days or None, user=user
     )
     if as_json:
         print_json(issued)

@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from tmsvault.cli.options import DataFolder
-from tmsvault.cli.serving import Slots, stop_on_sigterm
+from tmsvault.cli.serving import AnalysisSlots, stop_on_sigterm
 from tmsvault.errors import Invalid, VaultError
+from tmsvault.worker.fast_imports import fast_imports
 
 app = typer.Typer()
 
@@ -17,7 +18,7 @@ app = typer.Typer()
 @app.command()
 def worker(
     data: DataFolder,
-    slots: Slots = None,
+    analysis_slots: AnalysisSlots = None,
     idle_minutes: Annotated[
         float | None, typer.Option(min=0, help="Stop after this long without a job.")
     ] = None,
@@ -26,22 +27,23 @@ def worker(
     ] = False,
 ) -> None:
     """Run jobs beside a server. On another machine, this needs PostgreSQL and the same folder."""
-    from tmsvault.maintenance.logs import configure_logs
-    from tmsvault.maintenance.opening import open_vault
-    from tmsvault.maintenance.status import living_workers
-    from tmsvault.settings import load_settings
-    from tmsvault.worker.worker import running_worker
+    with fast_imports():
+        from tmsvault.maintenance.logs import configure_logs
+        from tmsvault.maintenance.opening import open_vault
+        from tmsvault.maintenance.status import living_workers
+        from tmsvault.settings import load_settings
+        from tmsvault.worker.worker import running_worker
 
-    settings = load_settings(data, analysis_slots=slots)
+    settings = load_settings(data, analysis_slots=analysis_slots)
     if not settings.analysis_slots and not settings.ingest_slots:
-        raise Invalid("A worker with no slots would do nothing. Raise --slots.")
-    configure_logs(settings)
-    stop_on_sigterm()
+        raise Invalid("A worker with no slots would do nothing. Raise --analysis-slots.")
     with open_vault(settings) as vault:
         if check:
             if socket.gethostname() not in {living.host for living in living_workers(vault)}:
                 raise VaultError("No worker on this machine has been heard from lately.")
             return
+        configure_logs(settings)
+        stop_on_sigterm()
         with running_worker(vault) as supervisor, suppress(KeyboardInterrupt):
             print(f"Working with {settings.analysis_slots} analysis slots.", flush=True)
             while not supervisor.stopping:
