@@ -10,10 +10,8 @@ import time
 from contextlib import nullcontext
 from pathlib import Path
 
-from benchmarks.forking import ForkedCommand
 from tests.support.faults import Ordeal
 from tests.support.postgres import PostgresServer
-from tests.support.server import Process
 
 STAGES = ("upload", "ingest", "analysis")
 
@@ -26,15 +24,13 @@ def main():
     parser.add_argument("--minutes", type=float, default=math.inf, help="Stop early after this.")
     parser.add_argument("--fork", action="store_true", help="Restart faster. PostgreSQL only.")
     options = parser.parse_args()
-    if options.fork:
-        if options.sqlite:
-            parser.error("an open SQLite database does not survive a fork")
-        Process.spawn = ForkedCommand
+    if options.fork and options.sqlite:
+        parser.error("an open SQLite database does not survive a fork")
     deadline = time.monotonic() + 60 * options.minutes
     with (
         tempfile.TemporaryDirectory() as folder,
         nullcontext() if options.sqlite else PostgresServer() as postgres,
-        Ordeal(Path(folder), options.seed, postgres).running() as ordeal,
+        Ordeal(Path(folder), options.seed, postgres, options.fork).running() as ordeal,
     ):
         while ordeal.kills < options.kills and time.monotonic() < deadline:
             if postgres and ordeal.kills % 30 == 3:

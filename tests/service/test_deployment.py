@@ -18,6 +18,7 @@ from tests.support.filled import FEW_PULSES
 from tests.support.postgres import new_database
 from tests.support.server import ServerProcess, WorkerProcess, wait_until
 from tests.support.sessions import simulated_session
+from tmsvault.blobs.store import BlobStore
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -94,13 +95,15 @@ def test_the_services_work_together_and_a_silent_worker_is_taken_over(stack, pos
         return [client.job(job.id).status for job in run.jobs]
 
     assert (statuses(), is_healthy(server)) == (["queued"] * 2, True)
-    running.enter_context(first)
-    wait_until(lambda: "running" in statuses())
-    # Held still, and so keeping its lock file, a worker is like one on a machine that is cut off.
-    (child,) = wait_until(psutil.Process(first.process.pid).children)
-    child.suspend()
+    # No result can be stored without this lock, so the job cannot end before it is held still.
+    with BlobStore(server.data / "blobs").lock():
+        running.enter_context(first)
+        wait_until(lambda: "running" in statuses())
+        (child,) = wait_until(psutil.Process(first.process.pid).children)
+        child.suspend()
     assert is_healthy(first)
     assert statuses() == ["running", "queued"]
+    # Held still, and so keeping its lock file, a worker is like one on a machine that is cut off.
     psutil.Process(first.process.pid).suspend()
     running.enter_context(second)
     try:
@@ -115,11 +118,13 @@ def test_the_services_work_together_and_a_silent_worker_is_taken_over(stack, pos
     try:
         assert (is_healthy(server), is_healthy(second)) == (False, False)
         assert server.http("GET", "/health").status_code == 200
+        assert server.http("GET", "/metrics", token).status_code == 503
     finally:
         postgres.start()
     assert is_healthy(server)
     log = server.log.read_text()
     events = [json.loads(line) for line in log.splitlines() if line.startswith("{")]
     assert "/api/v1/studies/{study}/runs" in {event.get("route") for event in events}
+    assert "Exception in ASGI application" not in log
     assert token not in log
     assert server.env["PGPASSWORD"] not in log

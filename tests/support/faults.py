@@ -1,6 +1,7 @@
 """Upload and analyse simulated sessions while their server, workers and database are killed."""
 
 import random
+import subprocess
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from sqlalchemy import func, select
 
 from tests.support.filled import file_digests
+from tests.support.forking import ForkedCommand
 from tests.support.postgres import new_database
 from tests.support.server import ServerProcess, WorkerProcess, wait_until
 from tests.support.sessions import simulated_session
@@ -27,7 +29,8 @@ PULSES = 4
 class Ordeal:
     """With ``postgres``, a server and two workers; without, one server on SQLite that does all."""
 
-    def __init__(self, folder, seed, postgres=None):
+    def __init__(self, folder, seed, postgres=None, fork=False):
+        self.spawn = ForkedCommand if fork else subprocess.Popen
         self.folder, self.random, self.postgres = folder, random.Random(seed), postgres
         self.acknowledged = {}
         self.blows = Counter()
@@ -41,10 +44,13 @@ class Ordeal:
                 url = stack.enter_context(new_database(self.postgres.url))
                 variables = {"TMSVAULT_DATABASE_URL": url, "TMSVAULT_WORKER_TIMEOUT_SECONDS": "30"}
                 variables |= {"TMSVAULT_INGEST_SLOTS": "0", "TMSVAULT_ANALYSIS_SLOTS": "0"}
-            self.server = stack.enter_context(ServerProcess(self.folder / "server", **variables))
+            self.server = ServerProcess(self.folder / "server", **variables)
+            self.server.spawn = self.spawn
+            stack.enter_context(self.server)
             self.doer = dict.fromkeys(("upload", "ingest", "analysis"), self.server)
             for kind in ("ingest", "analysis") if self.postgres else ():
                 worker = WorkerProcess(self.server, **{f"TMSVAULT_{kind.upper()}_SLOTS": "1"})
+                worker.spawn = self.spawn
                 self.doer[kind] = stack.enter_context(worker)
             self.vault = stack.enter_context(self.server.vault())
             self.client = stack.enter_context(self.server.client())

@@ -2,6 +2,7 @@
 
 import psutil
 
+from tests.support.filled import FEW_PULSES
 from tests.support.server import wait_until
 from tests.support.sessions import simulated_session
 
@@ -28,22 +29,23 @@ def test_cancel_a_dead_process_and_a_stopped_server_each_leave_the_job_in_order(
 ):
     client = own_server.client()
     client.create_study("s")
-    simulated_session(tmp_path / "lab")
+    simulated_session(tmp_path / "lab", FEW_PULSES)
     client.upload(tmp_path / "lab", study="s")
+    # No result can be stored without this lock, so no job ends before the test has stopped it.
+    with own_server.vault() as vault, vault.blobs.lock():
+        run, child = frozen_run(own_server, client)
+        client.cancel_job(run.jobs[0].id)
+        wait_until(lambda: not is_alive(child))
+        assert client.wait_for_run(run.id).jobs[0].status == "cancelled"
 
-    run, child = frozen_run(own_server, client)
-    client.cancel_job(run.jobs[0].id)
-    wait_until(lambda: not is_alive(child))
-    assert client.wait_for_run(run.id).jobs[0].status == "cancelled"
+        run, child = frozen_run(own_server, client)
+        child.kill()
+        assert "ended without a result" in client.wait_for_run(run.id).jobs[0].failure.message
+        assert client.derivatives(study="s") == []
 
-    run, child = frozen_run(own_server, client)
-    child.kill()
-    assert "ended without a result" in client.wait_for_run(run.id).jobs[0].failure.message
-    assert client.derivatives(study="s") == []
-
-    run, child = frozen_run(own_server, client)
-    # The one job holds no ingest slot.
-    assert client.upload(tmp_path / "lab", study="s").outcome == "unchanged"
+        run, child = frozen_run(own_server, client)
+        # The one job holds no ingest slot.
+        assert client.upload(tmp_path / "lab", study="s").outcome == "unchanged"
     assert own_server.stop() == 0
     assert not is_alive(child)
     own_server.start()

@@ -1,6 +1,7 @@
-"""Start servers and workers by forking a process that has imported everything. POSIX only.
+"""Start servers and workers by forking a process that has imported everything. Linux only.
 
-Nearly all of a restart is Python's imports, which are not what a kill puts to the test.
+Nearly all of a restart is Python's imports, which are not what a kill puts to the test. It is for
+PostgreSQL alone, since an open SQLite database does not survive a fork.
 """
 
 import multiprocessing
@@ -11,8 +12,10 @@ import threading
 from types import SimpleNamespace
 
 _PRELOADED = [
-    "benchmarks.forking",
+    __name__,
     "psycopg",
+    "tmsvault.api.routes.cohorts",
+    "tmsvault.api.routes.derivatives",
     "tmsvault.cli.main",
     "tmsvault.derivatives.job",
     "tmsvault.ingest.job",
@@ -53,7 +56,6 @@ class _ForkedChild:
                 os.dup2(orders[0], 0)
                 os.dup2(answers[1], 1)
                 os.closerange(3, 1024)
-                sys.stdin = os.fdopen(0)
                 child.main()
             finally:
                 os._exit(1)
