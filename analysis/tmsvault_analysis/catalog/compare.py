@@ -15,6 +15,7 @@ from tmsvault_analysis.compare.time_courses import report_time_courses
 from tmsvault_analysis.compare.values import report_values
 from tmsvault_analysis.declaration import Analysis
 from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.facts import Aspect
 from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
@@ -44,7 +45,7 @@ def _averages(sessions: list[SessionInput], output: Output) -> pd.DataFrame:
     ]
     lacking = [session.name for session in sessions if not cleaned_conditions(session)]
     if rows and lacking:
-        output.warn(f"There is no TEP of {'; '.join(lacking)}.")
+        output.warn(f"There is no TEP of {listed(lacking, separator='; ')}.")
     return pd.DataFrame(rows)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import Column
 from tmsvault_schemas.parameters.compare import CompareParameters
@@ -113,7 +114,7 @@ def _warn_of_mixed_occasions(
             continue
         if any(own[column].nunique() > 1 for _, own in split(rows, held)):
             report.warn(
-                f"Participants differ in {column} ({', '.join(sorted(set(rows[column].dropna())))})"
+                f"Participants differ in {column} ({listed(rows[column].dropna())})"
                 f", and are tested together. Add it to by, or choose with only.{column}."
             )
 
@@ -147,7 +148,7 @@ def _cells(stratum: str, rows: pd.DataFrame, factors: Sequence[str], report: Rep
     factors = [factor for factor in factors if rows[factor].nunique() > 1]
     key = ["person", *factors]
     if repeated := sorted(set(rows.person[rows.duplicated(key)])):
-        report.warn(f"Repeated values of {', '.join(repeated)} are averaged: a person counts once.")
+        report.warn(f"Repeated values of {listed(repeated)} are averaged: a person counts once.")
     means = [(*cell, _mean(own.value)) for cell, own in rows.groupby(key, sort=False)]
     within = [factor for factor in factors if rows.groupby("person")[factor].nunique().max() > 1]
     between = [factor for factor in factors if factor not in within]
@@ -172,6 +173,6 @@ def report_missing(strata: Sequence[Cells], what: str, report: Report) -> None:
     report.table("missing", pd.DataFrame(rows, columns=list(columns)), columns)
     if rows:
         report.warn(
-            f"Cells without {what}: {len(rows)}, of {', '.join(sorted({row[1] for row in rows}))} "
+            f"Cells without {what}: {len(rows)}, of {listed(row[1] for row in rows)} "
             "(see the table missing). Each test says how many people it has."
         )

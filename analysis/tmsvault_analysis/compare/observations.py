@@ -6,6 +6,7 @@ import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.rqs.design import design_of
 from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
@@ -40,7 +41,7 @@ def measure_rows(sessions: Sequence[SessionInput], measure: str, report: Report)
         remedy = choices_remedy(measure, sorted(names))
         raise AnalysisError(f'{analysis} gave no measure "{measure}". {remedy}')
     if lacking:
-        report.warn(f"There is no {measure} of {'; '.join(lacking)}.")
+        report.warn(f"There is no {measure} of {listed(lacking, separator='; ')}.")
     return pd.DataFrame(rows).astype({"value": float})
 
 

@@ -28,9 +28,10 @@ def add_values(report: Report, strata: Sequence[Cells], name: str) -> None:
     widest = max(
         (cells.table[cells.factors[0]].nunique() for cells in strata if cells.factors), default=1
     )
-    size_in = (max(3.0, 1 + 0.35 * widest), 3.2)
-    figure, panels = panel_grid(len(strata), size_in, columns=3, margin_in=1.6)
     styles = line_styles(label for c in strata for label, _ in c.at_each_level_of(c.factors[1:]))
+    size_in = (max(3.0, 1 + widest * max(0.35, 0.22 * len(styles))), 3.2)
+    legend_in = 0.7 + 0.065 * max(map(len, styles))
+    figure, panels = panel_grid(len(strata), size_in, columns=3, margin_in=legend_in)
     for axes, cells in zip(panels, strata, strict=True):
         _draw(axes, cells, styles)
         unit = "" if cells.unit in ("", "1") else f" ({cells.unit.replace('uV', 'µV')})"

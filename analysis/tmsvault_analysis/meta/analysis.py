@@ -9,13 +9,13 @@ import pandas as pd
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
 from tmsvault_analysis.keywords import validated
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.meta import plots, summary
 from tmsvault_analysis.meta.effects import Effect, measured_effect, published_effect
 from tmsvault_analysis.meta.methods import meta_methods
 from tmsvault_analysis.meta.moderation import Moderation
 from tmsvault_analysis.meta.people import one_row_each
 from tmsvault_analysis.meta.pooling import Fit, egger_test, fixed_effect, random_effects
-from tmsvault_analysis.meta.rows import listed
 from tmsvault_analysis.meta.scale import Scale
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import Column

@@ -8,10 +8,11 @@ import pandas as pd
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.meta.effects import Effect, measured_effect
 from tmsvault_analysis.meta.people import FIELD
 from tmsvault_analysis.meta.pooling import Fit, own_estimate, random_effects
-from tmsvault_analysis.meta.rows import MISSING, as_words, listed
+from tmsvault_analysis.meta.rows import MISSING, as_words
 from tmsvault_analysis.meta.scale import Scale
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import Column

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.meta.rows import (
     MISSING,
     OF_A_MEASURE,
@@ -12,7 +13,6 @@ from tmsvault_analysis.meta.rows import (
     chosen_rows,
     having,
     is_session_fact,
-    listed,
     require_field,
     warn_of_unlike_rows,
 )

@@ -1,10 +1,11 @@
 """Choose the rows of one measure, and refuse to pool what is not alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from tmsvault_analysis.errors import AnalysisError
+from tmsvault_analysis.listing import listed
 from tmsvault_analysis.report import Report
 from tmsvault_schemas.parameters.meta import MetaParameters
 from tmsvault_schemas.problems import choices_remedy
@@ -56,12 +57,6 @@ def having(rows: pd.DataFrame, name: str, values: Sequence[str]) -> pd.Series:
         if value not in known:
             raise AnalysisError(f'No row has {name} "{value}". {choices_remedy(value, known)}')
     return words
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """A few distinct items, for a message."""
-    words = sorted(set(map(str, items)))
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if words[most:] else "")
 
 
 def chosen_rows(table: pd.DataFrame, parameters: MetaParameters, report: Report) -> pd.DataFrame:

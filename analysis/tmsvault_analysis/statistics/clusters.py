@@ -47,14 +47,10 @@ def cluster_test(
     threshold = np.sqrt(threshold) if design.is_t else threshold
     graph = sparse.triu(mne.stats.combine_adjacency(design.shape[0], neighbours), k=1).tocoo()
     edges = np.array([graph.row, graph.col], dtype=np.intp)
-    heaviest = [
-        np.abs(_clusters(statistic, threshold, edges)[1]).max(initial=0)
-        for batch in design.shuffled(permutations, rng)
-        for statistic in batch
-    ]
+    heaviest = [_heaviest(batch, threshold, edges) for batch in design.shuffled(permutations, rng)]
     observed = design.observed()
-    labels, masses = _clusters(observed, threshold, edges)
-    p = permutation_p(np.abs(masses), np.array(heaviest))
+    labels, masses = _clusters(observed[None], threshold, edges)
+    p = permutation_p(np.abs(masses), np.concatenate(heaviest))
     clusters = [
         Cluster((labels == index).reshape(design.shape), float(masses[index]), float(p[index]))
         for index in np.argsort(-np.abs(masses))
@@ -62,17 +58,22 @@ def cluster_test(
     return ClusterTest(observed.reshape(design.shape), clusters)
 
 
-def _clusters(statistic: Floats, threshold: float, edges: Ints) -> tuple[Ints, Floats]:
-    """Each sample's cluster (-1 for none), and each cluster's mass."""
-    beyond = np.abs(statistic) > threshold
-    labels = np.full(len(statistic), -1, np.intp)
+def _heaviest(statistics: Floats, threshold: float, edges: Ints) -> Floats:
+    """The greatest absolute mass of each row's clusters; 0 for none."""
+    labels, masses = _clusters(statistics, threshold, edges)
+    return np.asarray(np.append(np.abs(masses), 0)[labels].max(axis=1))
+
+
+def _clusters(statistics: Floats, threshold: float, edges: Ints) -> tuple[Ints, Floats]:
+    """Each sample's cluster (-1 for none), and each cluster's mass. Rows share no cluster."""
+    signs = (statistics > threshold).astype(np.int8) - (statistics < -threshold)
+    beyond, labels = signs != 0, np.full(statistics.shape, -1, np.intp)
     size = int(beyond.sum())
     if not size:
         return labels, np.zeros(0)
-    first, second = edges[:, beyond[edges[0]] & beyond[edges[1]]]
-    alike = statistic[first] * statistic[second] > 0
-    number = np.cumsum(beyond) - 1
-    links = (np.ones(alike.sum()), (number[first[alike]], number[second[alike]]))
-    graph = sparse.csr_array(links, shape=(size, size))
+    rows, linked = np.nonzero(signs[:, edges[0]] * signs[:, edges[1]] > 0)
+    number = np.cumsum(beyond).reshape(beyond.shape) - 1
+    ends = (number[rows, edges[0, linked]], number[rows, edges[1, linked]])
+    graph = sparse.csr_array((np.ones(len(rows)), ends), shape=(size, size))
     labels[beyond] = connected_components(graph, directed=False)[1]
-    return labels, np.asarray(np.bincount(labels[beyond], statistic[beyond]), dtype=float)
+    return labels, np.asarray(np.bincount(labels[beyond], statistics[beyond]), dtype=float)
