@@ -20,7 +20,7 @@ from tmsvault.cohorts.sources import (
 )
 from tmsvault.db.derivatives import Derivative, Version
 from tmsvault.db.engine import Db
-from tmsvault.db.studies import Participant, Study
+from tmsvault.db.studies import Participant, Session, Study
 from tmsvault.db.summaries import LayoutEntry
 
 _MOST_LISTED = 5
@@ -120,11 +120,21 @@ def _mixtures(versions: Iterable[_Version]) -> Iterator[str]:
 
 def _lacking(db: Db, query: Query, versions: Sequence[_Version]) -> dict[int, int]:
     """For each version, how many of the sessions asked for it lacks."""
+    # A version with as many results as its study has sessions needs no closer look.
+    results = select(func.count(Derivative.session_id)).filter_by(
+        version_id=Version.id, is_latest=True
+    )
+    sessions = select(func.count()).select_from(Session).join(Participant)
+    sessions = sessions.where(Participant.study_id == Version.study_id)
+    is_short = results.scalar_subquery() < sessions.scalar_subquery()
+    asked = among(Version.id, (version.id for version in versions))
+    if not (short := db.scalars(select(Version.id).where(asked, is_short)).all()):
+        return {}
     counts = (
         chosen_sessions(query)
         .join(Version, Version.study_id == Participant.study_id)
         .add_columns(Version.id, func.count())
-        .where(among(Version.id, (version.id for version in versions)), is_lacking(Version))
+        .where(among(Version.id, short), is_lacking(Version))
         .group_by(Version.id)
     )
     return dict(db.connection().execute(counts).all())

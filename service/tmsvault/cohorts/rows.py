@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-from sqlalchemy import tuple_
+from sqlalchemy import func, select, tuple_
 
 from tmsvault.accounts.access import Caller
 from tmsvault.cohorts.catalog import INCOMPLETE_VERSIONS
@@ -54,11 +54,10 @@ class RowReader:
         self, after: Position = (0, 0), size: int = _BATCH_ROWS
     ) -> Generator[list[Row], None, None]:
         """Up to ``size`` rows at a time. A row has the columns, then its position."""
-        remaining = [found for found in self._session_ids() if found >= after[0]]
+        remaining = self._session_ids(after[0])
         n_sessions = 1 + int(size / self._rows_per_session())
-        while remaining:
-            n_sessions = max(1, min(n_sessions, _MOST_SESSIONS))
-            chunk, remaining, n_rows = remaining[:n_sessions], remaining[n_sessions:], 0
+        while chunk := list(islice(remaining, n_sessions := min(n_sessions, _MOST_SESSIONS))):
+            n_rows = 0
             for batch in self._read(chunk, after, size):
                 n_rows += len(batch)
                 yield batch
@@ -72,13 +71,18 @@ class RowReader:
             return 20 if self.query.clauses("stimulation", "coil", "row") else 200
         return 0.6 if self.query.clauses("entry") else 20
 
-    def _session_ids(self) -> list[int]:
-        query = self.query
+    def _session_ids(self, first: int) -> Iterator[int]:
+        """In order, and a range of ids at a time, since a first page needs few."""
+        query, connection = self.query, self.db.connection()
+        if query.table == "measures" and not query.clauses("session") and first == NO_SESSION:
+            yield NO_SESSION
         # A measure that is of no condition passes a filter such as sham=n/a.
         sessions = chosen_sessions(query) if query.table == "sessions" else people_sessions(query)
-        found = sorted(self.db.connection().scalars(sessions.add_columns(Session.id)).all())
-        has_group_rows = query.table == "measures" and not query.clauses("session")
-        return [NO_SESSION, *found] if has_group_rows else found
+        last, span = connection.scalar(select(func.max(Session.id))) or 0, _MOST_SESSIONS
+        while first <= last:
+            in_range = Session.id.between(first, first + span - 1)
+            yield from sorted(connection.scalars(sessions.add_columns(Session.id).where(in_range)))
+            first, span = first + span, 4 * span
 
     def _read(self, session_ids: list[int], after: Position, size: int) -> Iterator[list[Row]]:
         columns, order = self.query.columns, _ORDER[self.query.table]

@@ -27,7 +27,13 @@ Index(
 )
 Index("scores_by_name", Score.name, Score.revision_id)
 Index("results_by_session", Derivative.session_id, Derivative.version_id, Derivative.is_latest)
-Index("results_by_staleness", Derivative.version_id, Derivative.is_latest, Derivative.stale)
+Index(
+    "results_by_staleness",
+    Derivative.version_id,
+    Derivative.is_latest,
+    Derivative.stale,
+    Derivative.session_id,
+)
 
 
 class Stimulation(Base):
