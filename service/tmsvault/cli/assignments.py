@@ -1,18 +1,15 @@
 """``--set key=value``."""
 
-import copy
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tmsvault.errors import Invalid
 
 
-def parse_assignments(
-    assignments: Sequence[str], *, onto: dict[str, Any] | None = None
-) -> dict[str, Any]:
+def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
     """Nest dotted keys. A value stays text, which the server reads by the parameter's type."""
-    values: dict[str, Any] = copy.deepcopy(onto or {})
+    values: dict[str, Any] = {}
     for key, text in split_assignments(assignments, example="--set window_ms=[15,60]").items():
         *parents, name = key.split(".")
         group = values
@@ -22,6 +19,16 @@ def parse_assignments(
                 raise Invalid(f"{parent} is set both whole and in part. Keep one of the two.")
         group[name] = parse_value(text)
     return values
+
+
+def added_to(earlier: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Values on top of earlier ones. A list grows, so that no earlier entry is lost."""
+    grown = {
+        key: earlier[key] + value
+        for key, value in new.items()
+        if isinstance(value, list) and isinstance(earlier.get(key), list)
+    }
+    return {**earlier, **new, **grown}
 
 
 def split_assignments(assignments: Sequence[str], *, example: str) -> dict[str, str]:

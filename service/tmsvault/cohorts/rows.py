@@ -56,12 +56,12 @@ class RowReader:
         """Up to ``size`` rows at a time. A row has the columns, then its position."""
         remaining = self._session_ids(after[0])
         n_sessions = 1 + int(size / self._rows_per_session())
-        while chunk := list(islice(remaining, n_sessions := min(n_sessions, _MOST_SESSIONS))):
+        while chunk := list(islice(remaining, min(n_sessions, _MOST_SESSIONS))):
             n_rows = 0
             for batch in self._read(chunk, after, size):
                 n_rows += len(batch)
                 yield batch
-            n_sessions = min(16 * n_sessions, 1 + n_sessions * size // max(n_rows, 1))
+            n_sessions = min(16 * len(chunk), 1 + len(chunk) * size // max(n_rows, 1))
 
     def _rows_per_session(self) -> float:
         """A first guess, which each read corrects."""

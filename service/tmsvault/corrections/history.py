@@ -43,10 +43,8 @@ def list_revisions(
         ]
         if not may(db, caller, "manage", found.participant.study_id):
             for info in revisions:
-                info.changes, info.manifest = (
-                    open_changes(info.changes),
-                    open_manifest(info.manifest),
-                )
+                info.changes = open_changes(info.changes)
+                info.manifest = open_manifest(info.manifest)
         return revisions
 
 

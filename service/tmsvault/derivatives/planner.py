@@ -68,14 +68,12 @@ class Planner:
 
     def _job(self, version: Version, session: Session | None, order: AnalysisOrder) -> Job:
         if session:
-            title = f"{version.name} of {session_title(session, version.study_id)}"
+            scope = f"of {session_title(session, version.study_id)}"
         else:
-            title = (
-                f"{version.name} across {f'cohort {order.cohort}' if order.cohort else 'sessions'}"
-            )
+            scope = f"across cohort {order.cohort}" if order.cohort else "across sessions"
         return Job(
             kind="analysis",
-            title=title,
+            title=f"{version.name} {scope}",
             study_id=version.study_id,
             user_id=self.user_id,
             run_id=self.run.id,

@@ -26,12 +26,13 @@ from tmsvault.derivatives.versions import (
     declaration_of,
     lineage_of,
     own_parameters,
+    prerequisites_of,
     resolve_version,
 )
 from tmsvault.errors import Conflict, Forbidden, Invalid, NotFound
 from tmsvault.jobs.jobs import job_info
 from tmsvault.vault import Vault
-from tmsvault_analysis.declaration import Analysis, given
+from tmsvault_analysis.declaration import Analysis
 from tmsvault_schemas.derivatives import RunDerivative, RunInfo, RunRequest
 from tmsvault_schemas.problems import choices_remedy
 from tmsvault_schemas.vocabulary import UNFINISHED
@@ -46,9 +47,7 @@ def start_run(vault: Vault, caller: Caller, *, study: str, request: RunRequest) 
     with vault.read() as db:
         home = open_study(db, caller, "analyse", study)
     order = freeze_input(vault, caller, home.name, (analysis, parameters), request.cohort)
-    needed = given(analysis.prerequisites, parameters) + given(
-        analysis.optional_prerequisites, parameters
-    )
+    needed = prerequisites_of(analysis, parameters)
     readings = {} if is_partial else rehearse(vault, home.id, [analysis.name, *needed])
     with vault.write() as db:
         readings_of(db).update(readings)

@@ -11,17 +11,8 @@ import numpy as np
 _REACH_NO_RESULT = {
     *("alembic", "dbos", "filelock", "psutil", "sqlalchemy"),
     *("argon2-cffi", "fastapi", "prometheus-client", "python-multipart", "uvicorn"),
-    *(
-        "anyio",
-        "httptools",
-        "httpx",
-        "pooch",
-        "pydantic-settings",
-        "requests",
-        "rich",
-        "tqdm",
-        "typer",
-    ),
+    *("anyio", "httptools", "httpx", "pooch", "requests"),
+    *("pydantic-settings", "rich", "tqdm", "typer"),
     *("prov", "pybids", "rocrate"),
 }
 

@@ -51,6 +51,12 @@ def upstream_versions(db: Db, version: Version) -> list[Version]:
     return [db.get_one(Version, version_id) for version_id in version.upstream.values()]
 
 
+def prerequisites_of(analysis: Analysis[Any], parameters: Any) -> tuple[str, ...]:
+    """The analyses that one builds on, those that it can do without too."""
+    required = given(analysis.prerequisites, parameters)
+    return required + given(analysis.optional_prerequisites, parameters)
+
+
 def required_versions(db: Db, version: Version) -> list[Version]:
     """Those of them without whose result a session has none."""
     analysis, parameters = declaration_of(version)
@@ -83,8 +89,7 @@ def resolve_version(db: Db, study_id: int, name: str, asked: Mapping[str, Any]) 
     """The version that a request means, made if it is new. Hold the study's lock."""
     analysis = find_analysis(name)
     parameters = own_parameters(analysis, asked)
-    prerequisites = given(analysis.prerequisites, parameters)
-    prerequisites += given(analysis.optional_prerequisites, parameters)
+    prerequisites = prerequisites_of(analysis, parameters)
     if unused := sorted(set(asked) & _other_analyses(analysis) - set(prerequisites)):
         raise Invalid(f"{name} does not use {unused[0]}. Remove the parameters for it.")
     upstream = {key: _prerequisite(db, study_id, key, asked.get(key)) for key in prerequisites}

@@ -98,21 +98,18 @@ def _measure_changes(old: Derivative | None, new: Derivative | None) -> list[Mea
         for result in (old, new)
     ]
     changes = changed_measures(*sides)
-    session = next(result.session for result in (new, old) if result)
-    for change in changes if session else []:
-        assert session is not None
-        change.participant, change.session = session.participant.name, session.name
+    if session := next(result.session for result in (new, old) if result):
+        for change in changes:
+            change.participant, change.session = session.participant.name, session.name
     return changes
 
 
 def _inputs(results: Sequence[Derivative | None]) -> dict[str, Any]:
     inputs: dict[str, Any] = {}
     for result in filter(None, results):
-        own = (
-            inputs
-            if result.session or len(results) == 1
-            else inputs.setdefault(result.cohort or "all", {})
-        )
+        # Among a version's results, those across sessions would hide the sessions' own.
+        is_apart = result.session is None and len(results) > 1
+        own = inputs.setdefault(result.cohort or "all", {}) if is_apart else inputs
         for entry in result.provenance["inputs"]:
             name = f"{entry.get('known_as') or entry['participant']}/{entry['session']}"
             shown = ("session_revision", "metadata_sha256", "files", "derivatives")

@@ -37,10 +37,8 @@ def run(context: JobContext) -> None:
 
 
 def _reproduce(context: JobContext, job: Job) -> Reproduction:
-    blobs, tolerance = (
-        context.vault.blobs,
-        ReproductionRequest.model_validate(job.request).tolerance,
-    )
+    blobs = context.vault.blobs
+    tolerance = ReproductionRequest.model_validate(job.request).tolerance
     with context.vault.read() as db:
         if job.derivative_id is None:
             raise Conflict(_WITHDRAWN)

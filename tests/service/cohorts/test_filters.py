@@ -87,7 +87,8 @@ def test_a_measure_has_the_verdict_of_the_cleaning_that_it_was_made_from(vault, 
     assert not rows(vault, admin, "sessions", "quality=bad").items
 
 
-def test_pages_of_any_size_cover_each_row_once(vault, admin, ids):
+def test_pages_of_any_size_cover_each_row_once(vault, admin, ids, monkeypatch):
+    monkeypatch.setattr("tmsvault.cohorts.rows._MOST_SESSIONS", 2)
     add_result(vault, "A", [{"name": "p"}, {"name": "t"}], analysis="rqs")
     for table, limit in (("sessions", 1), ("pulses", 7), ("measures", 1), ("measures", 7)):
         query, found, cursor = CohortQuery(table=table), [], None

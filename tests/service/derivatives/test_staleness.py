@@ -10,6 +10,7 @@ from tests.support.lab import names
 from tmsvault.cohorts.frozen import export_frozen, freeze_query
 from tmsvault.derivatives import job as analysis_job
 from tmsvault.derivatives.update import start_update
+from tmsvault.ingest.clinical.tables import add_table
 from tmsvault.jobs.jobs import cancel_job
 from tmsvault_analysis.declaration import load_analysis
 from tmsvault_schemas.queries import CohortQuery
@@ -84,6 +85,9 @@ def test_a_later_manifest_that_first_gives_a_fact_makes_earlier_readers_stale(la
     lab.run("patients")
     lab.add("01", "b")
     assert lab.stale() == []
+    # The analysis takes EEG or EMG, and these sessions have the second.
+    assert [row["session"] for row in lab.query("sessions", "lacks=patients")] == ["b"]
+    assert (lab.vault.studies / "s/derivatives/patients-v1/sub-01/ses-a/emg").is_dir()
     lab.add("01", "c", facts={"group": "patient"})
     assert lab.stale() == ["patients 01"]
 
@@ -108,6 +112,21 @@ def test_taking_a_correction_back_restores_the_results_without_computing(analyse
     assert shown_in_tree(lab, "doses-v1", "01") == first[0]
     assert lab.update() == []
     assert lab.stale() == []
+
+
+def test_a_table_that_is_taken_back_restores_the_result_in_the_tree(lab):
+    def set_group(group):
+        table = f"participant,group\n01,{group}\n".encode()
+        add_table(
+            lab.vault, lab.caller, study="s", kind="participants", content=table, replace=True
+        )
+
+    lab.add("01", facts={"group": "control"})
+    (first,) = lab.run("patients").derivatives
+    set_group("patient")
+    assert lab.update() == ["patients 01"]
+    set_group("control")
+    assert shown_in_tree(lab, "patients-v1", "01") == lab.latest("patients", "01").id == first.id
 
 
 def test_a_dry_run_names_what_would_go_stale_and_changes_nothing(analysed):

@@ -18,7 +18,7 @@ ANALYSIS = Analysis(
     "",
     1,
     Parameters,
-    ("emg",),
+    ("eeg", "emg"),
     per_session,
     optional_prerequisites=("peaks",),
     reads=("clinical",),

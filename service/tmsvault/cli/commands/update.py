@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tmsvault.cli.assignments import parse_assignments
+from tmsvault.cli.assignments import added_to, parse_assignments
 from tmsvault.cli.options import AsJson, StudyName, Token, Url
 from tmsvault.cli.output import print_json, progress_bar
 from tmsvault.cli.runs import print_results, print_troubles, report_run
@@ -50,7 +50,7 @@ def override(
         raise Invalid("Nothing is overruled. Give --set key=value, or --clear.")
     client = Client(url, token)
     earlier = None if clear else client.derivative(derivative_id).provenance.overrides
-    decisions = parse_assignments(assignments or [], onto=earlier.decisions if earlier else None)
+    decisions = added_to(earlier.decisions if earlier else {}, parse_assignments(assignments or []))
     with progress_bar() as progress:
         run = client.override(derivative_id, decisions, reason=reason, progress=progress)
     report_run(run, as_json=as_json)

@@ -6,7 +6,8 @@ from tmsvault.accounts.access import Caller, open_study
 from tmsvault.accounts.audit import audit
 from tmsvault.db.engine import lock_study
 from tmsvault.derivatives.arrivals import load_declarations
-from tmsvault.derivatives.staleness import after_session_change
+from tmsvault.derivatives.staleness import Effects, after_session_change
+from tmsvault.derivatives.tree import write_derivative_tree
 from tmsvault.errors import Invalid
 from tmsvault.formats.tables.table import Table, read_table
 from tmsvault.ingest.clinical.merge import Merge
@@ -49,7 +50,7 @@ def add_table(
         for session in sessions:
             fill_from_tables(session)
         db.flush()
-        stale = after_session_change(db, sessions).stale if sessions else []
+        effects = after_session_change(db, sessions) if sessions else Effects()
         counts = {"added": merge.added, "replaced": merge.replaced}
         changed: Any = sorted(participant.id for participant in merge.changed)
         audit(
@@ -61,12 +62,14 @@ def add_table(
             **counts,
         )
     write_study_tree(vault, study_id, session_ids=[session.id for session in sessions])
+    for result in effects.restored:
+        write_derivative_tree(vault, result.version_id, result.subject)
     return TableReceipt(
         rows=len(table.rows),
         columns=sheet.columns,
         ignored_columns=[column for column in table.columns if column not in sheet.columns],
         new_participants=[participant.name for participant in merge.new.values()],
-        stale_derivatives=len(stale),
+        stale_derivatives=len(effects.stale),
         notes=table.notes + merge.notes,
         **counts,
     )
