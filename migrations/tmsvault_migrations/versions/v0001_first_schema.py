@@ -464,7 +464,10 @@ def upgrade() -> None:
         "results_by_session", "derivatives", ["session_id", "version_id", "is_latest"], unique=False
     )
     op.create_index(
-        "results_by_staleness", "derivatives", ["version_id", "is_latest", "stale"], unique=False
+        "results_by_staleness",
+        "derivatives",
+        ["version_id", "is_latest", "stale", "session_id"],
+        unique=False,
     )
     op.create_table(
         "overrides",
