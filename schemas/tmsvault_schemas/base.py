@@ -1,6 +1,6 @@
 """The two model configurations, and the text type that names things.
 
-A model's validator is built on its first use, so that a command pays for few of them.
+A record's validator is built on its first use, so that a command pays for few of them.
 """
 
 import re
@@ -20,7 +20,6 @@ class Strict(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
-        defer_build=True,
     )
 
 

@@ -28,7 +28,7 @@ def _models(report: Report, parameters: MetaParameters, scale: Scale) -> Iterato
     models, measures = set(report.tables["pooled"].model), {row.name for row in report.measures}
     if "random" in models:
         pooled = "Correlations were pooled as Fisher's z" if scale.is_correlation else None
-        intervals = "Knapp-Hartung" if parameters.knapp_hartung else "Wald"
+        intervals = "Knapp and Hartung's (2003)" if parameters.knapp_hartung else "Wald"
         yield (
             f"{pooled or 'Effects were pooled'} by inverse variance, with a fixed effect and with "
             f"random effects (REML, {intervals} intervals)."
@@ -38,7 +38,7 @@ def _models(report: Report, parameters: MetaParameters, scale: Scale) -> Iterato
     if "leave_one_out" in report.tables:
         yield "Each study was left out in turn."
     if "meta_egger_p" in measures:
-        yield "Small-study effects were tested by Egger's regression."
+        yield "Small-study effects were tested by Egger's regression (Egger et al., 1997)."
     if "subgroups" in report.tables:
         yield f"Subgroups by {parameters.subgroups} were pooled apart."
     if "meta_subgroups_p" in measures:
