@@ -67,7 +67,7 @@ def with_conditions_renamed(document: Document, names: dict[str, str]) -> Docume
 
 def named_conditions(document: Document) -> set[str]:
     """The conditions that the recordings name."""
-    names = []
+    names: list[Any] = []
     for choice in (recording.get("condition") for recording in document["recordings"]):
         names += _group(choice.get("map")).values() if isinstance(choice, dict) else [choice]
     return {name for name in names if isinstance(name, str)}

@@ -16,15 +16,14 @@ def protocol_like(manifest: Manifest) -> Protocol:
     first, *others = map(_recording, manifest.recordings)
     shared = {key: value for key, value in first.items() if _all_have(others, key, value)}
     thresholds = [row.model_dump(exclude=_OF_ONE_PERSON) for row in manifest.thresholds]
-    return Protocol.model_validate(
-        {
-            "line_frequency": manifest.line_frequency,
-            "stimulator": manifest.stimulator,
-            "thresholds": thresholds,
-            "conditions": {name: _condition(row) for name, row in manifest.conditions.items()},
-            "recordings": [shared] if shared else [],
-        }
-    )
+    parts = {
+        "line_frequency": manifest.line_frequency,
+        "stimulator": manifest.stimulator.model_dump(exclude_defaults=True),
+        "thresholds": thresholds,
+        "conditions": {name: _condition(row) for name, row in manifest.conditions.items()},
+        "recordings": [shared] if shared else [],
+    }
+    return Protocol.model_validate({key: part for key, part in parts.items() if part})
 
 
 def _all_have(recordings: list[dict[str, Any]], key: str, value: object) -> bool:

@@ -17,9 +17,7 @@ def test_a_wrong_parameter_is_shown_beside_its_field_with_what_was_typed(web, st
     assert re.search(r'field wrong".*?value="50".*?start must be less', response.text, re.DOTALL)
 
 
-def test_a_threshold_is_corrected_and_the_stale_result_brought_up_to_date(
-    web, client, study, folder
-):
+def test_a_threshold_is_corrected_and_the_result_renewed_and_reproduced(web, client, study, folder):
     client.upload(folder, study=study)
     wrong = web.submit(f"/studies/{study}/analyses/mep", **{"on.participants": "01, 02"})
     assert wrong.is_client_error
@@ -32,6 +30,11 @@ def test_a_threshold_is_corrected_and_the_stale_result_brought_up_to_date(
     assert "1 stale" in web.get(f"/studies/{study}").text
     web.submit(f"/studies/{study}/update")
     wait_until(lambda: "1 current" in web.get(f"/studies/{study}").text)
+
+    (result,) = client.derivatives(study=study, latest=True)
+    verdict = web.submit(f"/results/{result.id}/reproduce").url
+    wait_until(lambda: "<strong>identical</strong>" in web.get(verdict).text)
+    assert f'href="{verdict.path}"' in web.get(f"/studies/{study}/jobs").text
 
 
 def test_a_token_for_a_pc_is_shown_once_and_can_only_upload(web, server, study):

@@ -83,8 +83,8 @@ def run_by_form(visit: TheVisit, study: str, name: str) -> Response:
 def pin_by_form(visit: TheVisit, study: str, name: str) -> Response:
     version = visit.filled(PinRequest, version=visit.text("version") or None).version
     pin_version(visit.vault, visit.caller, study=study, analysis=name, version=version)
-    shows = f"version {version}" if version else "the newest version"
-    return visit.redirect(link("studies", study, "analyses", name), f"Queries now show {shows}.")
+    notice = f"Queries now show version {version}." if version else "No version is pinned."
+    return visit.redirect(link("studies", study, "analyses", name), notice)
 
 
 @router.post("/studies/{study}/analyses/{name}/automatic")
