@@ -5,7 +5,7 @@ import pandas as pd
 from tmsvault_analysis.spaces import XYZ
 from tmsvault_analysis.tables import Column
 
-COURSES = "desc-local_timeseries"
+COURSES = "local_courses"
 
 PARTICIPANT = {"participant": Column("The participant"), "session": Column("The session")}
 SITE = {"site": Column("The hemisphere and the target")}

@@ -166,7 +166,9 @@ def _report_intensity(cells: pd.DataFrame, excitability: pd.DataFrame, report: R
         rows.append({"site": site, "intensity": level, **found})
     table = pd.DataFrame(rows, columns=list(_INTENSITY_COLUMNS)).dropna(subset="rho")
     if table.empty:
-        report.warn("Excitability was not related to intensity, which is unknown or never varies.")
+        report.warn(
+            "There is no test against intensity: it needs three values, at intensities that differ."
+        )
         return
     report.table("intensity", table, _INTENSITY_COLUMNS)
     for row in table.itertuples():
