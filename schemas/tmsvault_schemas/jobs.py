@@ -35,6 +35,8 @@ class JobInfo(Record):
     failure: Failure | None
     receipt: Receipt | None
     derivative_id: str | None
+    run_id: int | None
+    """The run that an analysis belongs to."""
     created_at: datetime.datetime
     started_at: datetime.datetime | None
     finished_at: datetime.datetime | None
