@@ -1,7 +1,13 @@
 import pytest
 
+from tests.support.passwords import hash_quickly
 from tests.support.vaults import restored_vault
 from tests.support.world import World
+
+
+@pytest.fixture(autouse=True)
+def _quick_hashes(monkeypatch):
+    hash_quickly(monkeypatch)
 
 
 @pytest.fixture(scope="session")

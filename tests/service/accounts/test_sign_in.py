@@ -3,10 +3,9 @@ import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from argon2 import PasswordHasher
 from sqlalchemy import select, update
 
-from tmsvault.accounts import passwords
+from tests.support.passwords import hash_quickly
 from tmsvault.accounts.first_admin import prepare_admin
 from tmsvault.accounts.sign_in import (
     create_sign_in_link,
@@ -41,9 +40,7 @@ def attempt(vault, password=PASSWORD, name="Ada", address="here"):
 @pytest.fixture(autouse=True)
 def _quick_hashes(monkeypatch, request):
     if "argon2" not in request.node.name:
-        quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
-        monkeypatch.setattr(passwords, "_hasher", quick)
-        monkeypatch.setattr(passwords, "_decoy", lambda: quick.hash("decoy"))
+        hash_quickly(monkeypatch)
 
 
 @pytest.fixture
