@@ -49,7 +49,8 @@ def test_a_whole_run_is_cancelled_at_once(page, client, study, folder, add_waiti
     run = client.run("mep", study=study)
     for title in ("second", "third"):
         add_waiting_job(title, run_id=run.id)
-    page.goto(f"/runs/{run.id}")
+    page.goto(f"/jobs/{run.jobs[0].id}")
+    follow(page, "The whole run")
     press(page, "Cancel the run")
     expect(page.get_by_text("Jobs: 2 cancelled, 1 succeeded.")).to_be_visible()
 

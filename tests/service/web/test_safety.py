@@ -76,6 +76,7 @@ def test_markup_is_text_on_every_page_figure_and_report(web, client, study, tmp_
         "/originals",
         "/participants",
         "/protocol",
+        "/audit",
         "/review",
         "/cohorts",
         "/jobs/",
