@@ -79,6 +79,7 @@ def test_a_re_estimate_keeps_conditioning_and_adjusted_doses_and_other_threshold
     assert {c.path: c.after for c in report.consequences} == pytest.approx(
         {"low.percent_threshold": 100 * 64 / 80, "high.percent_threshold": 100 * 60 / 66}
     )
+    assert len(lab.query("pulses", "percent_rmt=90.909091")) == 2
 
 
 def test_a_tables_intensities_are_never_changed_unnoticed(lab):

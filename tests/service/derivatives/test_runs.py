@@ -10,6 +10,7 @@ from tests.support.commands import command
 from tests.support.sessions import SMALL_EEG, simulated_session
 from tests.support.validator import bids_errors
 from tmsvault import VaultError
+from tmsvault.cli.runs import report_run
 from tmsvault_analysis.simulation.design import Stimulus
 
 
@@ -33,7 +34,7 @@ def test_two_runs_at_once_compute_once(client, first):
     assert not any("Computing" in line.text for line in client.job_log(first.runs[1].jobs[0].id))
 
 
-def test_a_repeat_is_cached_and_a_new_parameter_leaves_v1_whole(client, server, first):
+def test_a_repeat_is_cached_and_a_new_parameter_leaves_v1_whole(client, server, first, capsys):
     study, folder = first.study, server.tree(first.study) / "derivatives" / "mep-v1"
     v1 = files_of(folder)
 
@@ -45,6 +46,8 @@ def test_a_repeat_is_cached_and_a_new_parameter_leaves_v1_whole(client, server, 
     assert v1 and files_of(folder) == v1
     assert set(client.query("measures", study=study).version) == {2}
     assert set(client.query("measures", study=study, where="version=1").derivative_id) == {first.id}
+    report_run(client.run("mep", study=study), as_json=False)
+    assert "Queries show mep-v2, not these results" in capsys.readouterr().err
 
 
 def test_meps_are_the_planted_ones(client, first, tmp_path):
@@ -88,6 +91,7 @@ def test_one_failing_session_does_not_stop_the_run(client, server, study, tmp_pa
     for version in ("preprocess-v1", "rqs-v1"):
         assert bids_errors(server.tree(study) / "derivatives" / version) == []
     assert "cached" in command("run", "rqs", "--study", study, server=server, exit_code=1)
+    assert "rqs-v1" in command("job", "retry", failed[0].id, server=server, exit_code=1)
 
 
 @pytest.mark.parametrize(
