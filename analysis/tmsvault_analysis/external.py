@@ -9,13 +9,14 @@ from scipy.signal import resample_poly
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaned import write_cleaned
-from tmsvault_analysis.cleaning.cutting import eeg_info
+from tmsvault_analysis.cleaning.cutting import eeg_channels
+from tmsvault_analysis.cleaning.trials import RATE_HZ
+from tmsvault_analysis.electrodes import eeg_info
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.external_record import write_external_record
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
 from tmsvault_analysis.output import Output
 from tmsvault_schemas.external import ExternalCleaning
-from tmsvault_schemas.facts import ChannelFacts
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 Trials = dict[int, StoredRecording]
@@ -65,14 +66,10 @@ def _explain(
         output.warn(f"These parameters have no effect on external epochs: {', '.join(unused)}.")
 
 
-def _eeg(recording: StoredRecording) -> list[ChannelFacts]:
-    return [channel for channel in recording.facts.channels if channel.type == "eeg"]
-
-
 def _epochs(condition: str, trials: Trials) -> mne.Epochs:
-    channels = _eeg(next(iter(trials.values())))
+    channels = eeg_channels(next(iter(trials.values())).facts)
     names = [channel.name for channel in channels]
-    if any({channel.name for channel in _eeg(row)} != set(names) for row in trials.values()):
+    if any({c.name for c in eeg_channels(row.facts)} != set(names) for row in trials.values()):
         raise AnalysisError(
             f'The files of "{condition}" have different EEG channels. Give each its own condition.'
         )
@@ -80,7 +77,7 @@ def _epochs(condition: str, trials: Trials) -> mne.Epochs:
     span_ms = (max(first for first, _ in spans_ms), min(last for _, last in spans_ms))
     volts = np.array([_trial(row, pulse, names, span_ms) for pulse, row in trials.items()])
     events = np.array([[pulse, 0, 1] for pulse in trials])
-    info, start_s = eeg_info(channels), span_ms[0] / 1000
+    info, start_s = eeg_info(channels, RATE_HZ), span_ms[0] / 1000
     epochs = mne.EpochsArray(volts, info, events, start_s, proj=False, verbose="error")
     # This only keeps MNE from adding an average reference of its own.
     return epochs.set_eeg_reference([], verbose="error")

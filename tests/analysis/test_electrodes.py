@@ -63,3 +63,42 @@ def test_a_named_set_is_what_the_cap_has_of_it():
         electrodes.named_set("skin", cap)
     with pytest.raises(AnalysisError, match="not known where"):
         site(target="spot 7")
+
+
+@pytest.mark.parametrize("target", ["M1", "A1"])
+def test_a_cortical_area_is_never_taken_for_the_mastoid_or_the_ear(target):
+    with pytest.raises(AnalysisError, match="not known where"):
+        site(target=target, hemisphere=None)
+
+
+def test_the_c3_of_a_cap_that_is_numbered_in_banks_has_no_position():
+    banks = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)]
+    with pytest.raises(AnalysisError, match="Fewer than 4 channels"):
+        site(mne.create_info(banks, 1000, "eeg"), n=4, target="M1")
+    with pytest.raises(AnalysisError, match="None of C1, Cz, C2"):
+        electrodes.named_set("vertex", banks)
+
+
+@pytest.mark.parametrize("name", ["C3", "F3", "P4", "T7", "O1"])
+def test_positions_on_an_ideal_sphere_give_the_electrode_over_the_target(name):
+    ideal = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    montage = mne.channels.make_dig_montage({n: ideal[n] for n in CAP_32}, coord_frame="head")
+    info = mne.create_info(list(CAP_32), 1000, "eeg").set_montage(montage)
+    assert site(info, target=name) == [name]
+
+
+def test_a_millimetre_does_not_give_two_intensities_different_electrodes():
+    c3, c1 = (electrodes.template_position_mm(name) for name in ("C3", "C1"))
+    shares = {"low": 0.45, "high": 0.55, "elsewhere": 1.0, "lower": 0.44, "lowest": 0.43}
+    facts = SessionFacts(
+        participant="",
+        session="",
+        conditions={n: ConditionFacts(name=n, target="M1", hemisphere="left") for n in shares},
+        pulses=dict(enumerate(shares)),
+        poses={
+            pulse: PoseFacts(space="NIfTI:S:MNI-152", matrix=None, position_mm=c3 + x * (c1 - c3))
+            for pulse, x in enumerate(shares.values())
+        },
+    )
+    found = {n: electrodes.local_site(SessionInput(facts), n, INFO, 1).electrodes for n in shares}
+    assert found["low"] == found["high"] == ["C3"] and found["elsewhere"] == ["C1"]

@@ -32,7 +32,7 @@ def _reads(parameters: PreprocessParameters) -> tuple[Aspect, ...]:
 
 
 def _prerequisites(parameters: PreprocessParameters) -> tuple[str, ...]:
-    return ("mep",) if parameters.limits_muscle else ()
+    return ("mep",) if parameters.exclude_muscle_activity else ()
 
 
 ANALYSIS = Analysis(

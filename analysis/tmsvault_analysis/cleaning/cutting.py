@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import mne
 import numpy as np
 from scipy import sparse
 
@@ -12,7 +11,7 @@ from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.gaps import Gap, in_gaps, pulse_gaps
 from tmsvault_analysis.cleaning.resampling import resampler
 from tmsvault_analysis.cleaning.trials import RATE_HZ, RINGING_MS, Group, Samples, Trials
-from tmsvault_analysis.electrodes import is_standard_name, mni_to_head, template_position_mm
+from tmsvault_analysis.electrodes import eeg_info
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
 from tmsvault_schemas.facts import ChannelFacts, ConditionFacts, RecordingFacts
@@ -37,7 +36,7 @@ def plan_trials(
     """Find the pulses that have a whole epoch to themselves."""
     usable: dict[str, list[tuple[int, StoredRecording]]] = {name: [] for name in conditions}
     unusable = {}
-    for recording in filter(lambda found: _eeg(found.facts), session.recordings):
+    for recording in filter(lambda found: eeg_channels(found.facts), session.recordings):
         before, after = _extent(recording.facts, parameters)
         firsts, lasts = _deliveries(session, recording.facts)
         for pulse, sample in recording.facts.pulse_samples.items():
@@ -78,7 +77,7 @@ def cut_trials(session: SessionInput, plan: Plan, parameters: PreprocessParamete
     data[missing] = 0
     numbers = np.array([pulse for pulse, _ in entries], np.int64)
     line_hz = recordings[0].line_frequency_hz
-    info = eeg_info(channels)
+    info = eeg_info(channels, RATE_HZ)
     return Trials(data, times_ms, info, numbers, groups, parameters.cut_ms, line_hz, missing)
 
 
@@ -153,12 +152,15 @@ def _require_trials(plan: Plan) -> None:
     )
 
 
-def _eeg(recording: RecordingFacts) -> list[ChannelFacts]:
+def eeg_channels(recording: RecordingFacts) -> list[ChannelFacts]:
+    """Those of type EEG."""
     return [channel for channel in recording.channels if channel.type == "eeg"]
 
 
 def _common_channels(recordings: list[RecordingFacts]) -> list[ChannelFacts]:
-    layouts = [{channel.name.lower() for channel in _eeg(recording)} for recording in recordings]
+    layouts = [
+        {channel.name.lower() for channel in eeg_channels(recording)} for recording in recordings
+    ]
     if differing := set.union(*layouts) - set.intersection(*layouts):
         raise AnalysisError(
             f"Only some of the recordings have the EEG channels {', '.join(sorted(differing))}. "
@@ -174,20 +176,4 @@ def _common_channels(recordings: list[RecordingFacts]) -> list[ChannelFacts]:
             f"The EEG is sampled at {rate_hz:g} Hz, and a pulse cannot be cut out cleanly under "
             f"{_MIN_RATE_HZ} Hz. Upload the recording as the amplifier made it."
         )
-    return _eeg(recordings[0])
-
-
-def eeg_info(channels: list[ChannelFacts]) -> mne.Info:
-    """Digitised positions where there are any, and else the template's."""
-    positions_m = {}
-    for channel in channels:
-        if channel.position_mm:
-            positions_m[channel.name] = np.array(channel.position_mm) / 1000
-        elif is_standard_name(channel.name):
-            in_head = mne.transforms.apply_trans(mni_to_head(), template_position_mm(channel.name))
-            positions_m[channel.name] = in_head / 1000
-    info = mne.create_info([channel.name for channel in channels], RATE_HZ, "eeg")
-    if positions_m:
-        montage = mne.channels.make_dig_montage(positions_m, coord_frame="head")
-        info.set_montage(montage, on_missing="ignore", verbose="error")
-    return info
+    return eeg_channels(recordings[0])

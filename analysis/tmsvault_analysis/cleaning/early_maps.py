@@ -3,34 +3,36 @@
 import numpy as np
 
 from tmsvault_analysis.arrays import Floats
-from tmsvault_analysis.cleaning.brain_maps import second_moment
+from tmsvault_analysis.cleaning.background import Background, second_moment
 from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.stretches import stretches
 from tmsvault_analysis.cleaning.trials import RINGING_MS
 
-_MIN_EXCESS = 6.0
+_MIN_EXCESS = 2.0
 _MAX_MAPS = 8
-_TYPICAL_DECAY_MS = 30.0
+_SOURCE_SHARE = 0.2
+_DECAYS_MS = np.geomspace(10, 200, 12)
+_FIRST_SAMPLES = 6
 
 
 class EarlyMaps:
     """Candidates for artifacts, as channels × maps with a largest weight of 1."""
 
-    def __init__(self, cleaning: Cleaning, whitener: Floats) -> None:
-        self._good, self._whitener = cleaning.good, whitener
+    def __init__(self, cleaning: Cleaning, background: Background) -> None:
+        self._good, self._whitener = cleaning.good, background.whitener(_SOURCE_SHARE)
         self._early, self._after_gap = _early_trials(cleaning)
 
     def sizes_uv(self) -> Floats:
-        """The most that each channel stands out from the others in an average."""
-        averages = np.hstack([trials.mean(axis=0) for trials in self._early])
+        """The most that each channel stands out from the others in an average, at first."""
+        averages = np.hstack([own.mean(axis=0)[:, :_FIRST_SAMPLES] for own in self._early])
         return np.asarray(np.abs(averages - np.median(averages[self._good], axis=0)).max(axis=1))
 
     def swinging(self) -> Floats:
         """Those of what is left without a plain decay: the muscles, apart from the electrodes."""
         moments = []
         for trials in self._early:
-            decay = np.exp(-np.arange(trials.shape[2]) / _TYPICAL_DECAY_MS)
-            moments.append(second_moment(trials @ np.linalg.svd(decay[None])[2][1:].T))
+            decays = np.exp(-np.arange(trials.shape[2]) / _DECAYS_MS[:, None])
+            moments.append(second_moment(trials @ np.linalg.svd(decays)[2][2:].T))
         moment = np.mean(moments, axis=0)
         filters = _strongest(moment, self._whitener, _MIN_EXCESS)[:_MAX_MAPS]
         # Turn them so that what still swings after the gap is apart from what has died down.

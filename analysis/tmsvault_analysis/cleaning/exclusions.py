@@ -11,7 +11,7 @@ from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 def excluded_pulses(session: SessionInput, parameters: PreprocessParameters) -> dict[int, str]:
     """The reason for each pulse that is left out."""
-    by_muscle = _by_muscle(session, parameters) if parameters.limits_muscle else {}
+    by_muscle = _by_muscle(session) if parameters.exclude_muscle_activity else {}
     return by_muscle | (_by_coil(session, parameters) if parameters.limits_coil else {})
 
 
@@ -60,18 +60,8 @@ def _angles_deg(poses: dict[int, PoseFacts]) -> dict[int, float | None]:
     return angles
 
 
-def _by_muscle(session: SessionInput, parameters: PreprocessParameters) -> dict[int, str]:
+def _by_muscle(session: SessionInput) -> dict[int, str]:
     if "mep" not in session.results:
-        raise AnalysisError(
-            "The session has no EMG result. Unset exclude_muscle_activity and "
-            "max_emg_background_uv."
-        )
+        raise AnalysisError("The session has no EMG result. Unset exclude_muscle_activity.")
     meps = read_table(session.results["mep"].folder / "meps.tsv")
-    reasons: dict[int, str] = {}
-    if parameters.exclude_muscle_activity:
-        reasons |= {int(pulse): "mep rejects its EMG" for pulse in meps.pulse[meps.rejected]}
-    if parameters.max_emg_background_uv is not None:
-        largest = meps.groupby("pulse").background_uv.max()
-        for pulse, size_uv in largest[largest > parameters.max_emg_background_uv].items():
-            reasons[int(pulse)] = f"{size_uv:.0f} µV of EMG before the pulse"
-    return reasons
+    return {int(pulse): "mep rejects its EMG" for pulse in meps.pulse[meps.rejected]}

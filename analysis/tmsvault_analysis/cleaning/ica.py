@@ -4,9 +4,10 @@ from collections.abc import Callable, Set
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from tmsvault_analysis.arrays import Floats
-from tmsvault_analysis.cleaning.brain_maps import second_moment, widened_whitener
+from tmsvault_analysis.cleaning.background import background_of
 from tmsvault_analysis.cleaning.state import (
     Cleaning,
     Component,
@@ -16,6 +17,9 @@ from tmsvault_analysis.cleaning.state import (
 )
 from tmsvault_analysis.cleaning.trials import Samples, Trials
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
+
+_SOURCE_SHARE = 0.2
+_QUIET_UV, _QUIET_MS = 6.0, 100
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Round:
     iterations: int = 150
     spares_response: bool = False
     """Fit on what differs between trials, and unmix with as little of the response as can be."""
+    sporadic: tuple[str, ...] = ()
+    """Components with these labels are subtracted only while they are active."""
 
 
 def remove_components(cleaning: Cleaning, how: Round, parameters: PreprocessParameters) -> None:
@@ -64,20 +70,29 @@ def remove_components(cleaning: Cleaning, how: Round, parameters: PreprocessPara
     order = np.argsort(-np.sum(centred**2, axis=0))
     maps, filters = (maps / scales)[:, order], (filters * scales[:, None])[order]
     numbers = _judge(cleaning, how, maps, filters, filters @ samples)
+    is_sporadic = np.isin([cleaning.components[number].label for number in numbers], how.sporadic)
 
     def subtract(trials: Trials, removed: Set[int]) -> None:
         chosen = [number in removed for number in numbers]
-        if any(chosen):
-            for trial in trials.data:
-                trial -= maps[:, chosen] @ (filters[chosen] @ trial)
+        if not any(chosen):
+            return
+        for trial in trials.data:
+            courses = filters[chosen] @ trial
+            courses[is_sporadic[chosen]] = _while_active(courses[is_sporadic[chosen]])
+            trial -= maps[:, chosen] @ courses
 
     cleaning.take(subtract)
 
 
+def _while_active(courses_uv: Samples) -> Samples:
+    """Fade a source out where it is as small as the brain activity that its filter lets through."""
+    power = ndimage.uniform_filter1d(courses_uv**2, _QUIET_MS)
+    return np.asarray(courses_uv * (power**2 / (power**2 + _QUIET_UV**4)))
+
+
 def _sparing_filters(cleaning: Cleaning, samples: Samples, maps: Samples) -> Samples:
     """Minimum-variance filters. ICA's own are free to let through maps that it has never seen."""
-    own = samples[cleaning.good]
-    whitener = widened_whitener(cleaning, second_moment((own - own.mean(axis=0))[None]))
+    whitener = background_of(cleaning, samples[None, cleaning.good]).whitener(_SOURCE_SHARE)
     white = whitener @ maps
     return np.asarray((white / np.sum(white**2, axis=0)).T @ whitener, np.float32)
 

@@ -4,11 +4,13 @@ from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 _RECIPES = {
     "auto": (
-        "Mains interference was removed by regression. TMS-evoked muscle activity and electrode "
-        "decays were modelled against the participant's own ongoing EEG, chosen by sparse "
-        "Bayesian learning, and subtracted from every trial by one linear estimator. {filter} "
+        "Mains interference was removed by regression, and any recharge spike was interpolated. "
+        "TMS-evoked muscle activity and electrode decays were modelled against the participant's "
+        "ongoing EEG and a response from cortical dipoles, chosen by sparse Bayesian learning, "
+        "and subtracted from every trial by one linear estimator. {filter} "
         "Ocular, single-electrode and muscle components were then found by FastICA (up to "
-        "{components} components, fitted after subtracting each condition's average) and removed."
+        "{components} components, fitted after subtracting each condition's average) and removed, "
+        "the ocular ones only while they were active."
     ),
     "two-ica": (
         "Following Raffin et al. (2020), a first FastICA (up to {components} components) removed "
@@ -65,6 +67,5 @@ def _exclusions(parameters: PreprocessParameters) -> list[str]:
         (parameters.max_coil_distance_mm, "the coil was untracked or over {:g} mm off"),
         (parameters.max_coil_angle_deg, "the coil was untracked or turned by over {:g}°"),
         (parameters.exclude_muscle_activity, "the EMG trial was rejected"),
-        (parameters.max_emg_background_uv, "EMG before the pulse exceeded {:g} µV RMS"),
     ]
     return [f"Trials were excluded if {text.format(limit)}." for limit, text in limits if limit]

@@ -42,11 +42,9 @@ class _Separator:
         found = np.zeros((len(data), sources.maps.shape[1], data.shape[2]), np.float32)
         for stretch in stretches(trials, group):
             if stretch.key not in self._estimators:
-                line, terms = timeline(*stretch.key), list(sources.ratios)
-                model = PulseModel(sources.maps, sources.whitener, line, terms)
-                ratios = np.array(list(sources.ratios.values()))
-                self._estimators[stretch.key] = model.estimator(ratios)
-            values = stretch.of(np.asarray(data, float))
+                model = PulseModel(sources.maps, sources.brain, timeline(*stretch.key))
+                self._estimators[stretch.key] = model.estimator(sources.ratios)
+            values = stretch.of(data)
             found[:, :, stretch.after] = self._estimators[stretch.key].courses(values)
         return found
 
@@ -60,8 +58,7 @@ def _record(cleaning: Cleaning, sources: PulseSources, separator: _Separator) ->
     numbers = []
     for index, (course, power) in enumerate(zip(courses, power_spectra(averages), strict=True)):
         peak_uv, channel = float(np.abs(averages[:, index]).max()), sources.electrodes[index]
-        shapes = [shape for source, shape in sources.ratios if source == index]
-        label = "decay" if all(isinstance(shape, tuple) for shape in shapes) else "TMS muscle"
+        label = "TMS muscle" if channel is None else "decay"
         where = "over several electrodes" if channel is None else f"at {trials.channels[channel]}"
         reason = f"up to {peak_uv:.0f} µV {where} after the pulse, unlike brain activity"
         finding = Finding(True, reason, {"peak_uv": peak_uv, "log_odds": sources.log_odds[index]})

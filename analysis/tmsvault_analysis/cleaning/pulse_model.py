@@ -1,81 +1,107 @@
 """The artifacts that follow a pulse, as a sum of terms that each have one map and one shape."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tmsvault_analysis.arrays import Floats, Ints
+from tmsvault_analysis.cleaning.brain_model import BrainModel
 from tmsvault_analysis.cleaning.courses import Shape, Timeline
 from tmsvault_analysis.cleaning.evidence import Regression, posterior
 
-Term = tuple[int, Shape]
-"""The index of a source's map, and the shape that its time course may take."""
 
+class Term(NamedTuple):
+    """The index of a source's map, and the shape that its time course may take."""
 
-@dataclass(frozen=True)
-class PulseModel:
-    """Terms against brain activity whose covariance is a product of space and time."""
-
-    maps: Floats
-    """Channels × sources."""
-    whitener: Floats
-    """Of the brain's covariance over channels."""
-    line: Timeline
-    terms: Sequence[Term]
-
-    def regression(self, averages: Floats) -> Regression:
-        """The terms' regression on conditions × channels × samples."""
-        groups, spatial, temporal = self._columns()
-        white = self.whitener @ averages @ self.line.whitener.T
-        products = np.sum((spatial.T @ white) * temporal.T, axis=2).T
-        gram = (spatial.T @ spatial) * (temporal.T @ temporal)
-        return Regression(gram, products, float(np.sum(white**2)), white.size, groups)
-
-    def estimator(self, ratios: Floats) -> "Estimator":
-        """The posterior mean of the sources' time courses, given each term's variance."""
-        groups, spatial, temporal = self._columns()
-        scales = np.sqrt(ratios[groups])
-        gram = (spatial.T @ spatial) * (temporal.T @ temporal)
-        sources = np.array([source for source, _ in self.terms])[groups]
-        return Estimator(
-            self.maps.T @ self.whitener.T @ self.whitener,
-            self.line.whitener.T,
-            temporal.T,
-            scales[:, None] * posterior(gram, scales) * scales,
-            np.hstack([self.line.basis(shape) for _, shape in self.terms]).T,
-            sources,
-        )
-
-    def _columns(self) -> tuple[Ints, Floats, Floats]:
-        """Each regressor's term, whitened map and whitened time course."""
-        shapes = {shape: self.line.whitened(shape) for shape in {shape for _, shape in self.terms}}
-        widths = [shapes[shape].shape[1] for _, shape in self.terms]
-        groups = np.repeat(np.arange(len(self.terms)), widths)
-        spatial = (self.whitener @ self.maps)[:, [source for source, _ in self.terms]][:, groups]
-        return groups, spatial, np.hstack([shapes[shape] for _, shape in self.terms])
+    source: int
+    shape: Shape
 
 
 @dataclass(frozen=True)
 class Estimator:
     """One linear operator, which every trial of every condition passes through."""
 
-    spatial: Floats
-    binning: Floats
-    temporal: Floats
+    line: Timeline
+    filters: Floats
+    """Directions × channels."""
+    gains: Floats
+    """(Directions · bins) × regressors."""
     covariance: Floats
     bases: Floats
-    sources: Ints
-    """The source of each regressor."""
+    """Regressors × samples after the gap."""
+    members: Floats
+    """Sources × regressors: 1 where a regressor belongs to a source."""
 
-    def courses(self, trials: Floats) -> Floats:
+    def courses(self, trials: NDArray[np.floating]) -> Floats:
         """Trials × sources × samples after the gap, from trials × channels × samples."""
-        present = np.unique(self.sources)
-        binned = np.zeros((len(trials), len(self.spatial), self.binning.shape[1]))
-        binned[:, present] = self.spatial[present] @ trials @ self.binning
-        weights = np.sum(binned[:, self.sources] * self.temporal, axis=2) @ self.covariance
-        courses = np.zeros((len(trials), len(self.spatial), self.bases.shape[1]))
-        for source in present:
-            own = self.sources == source
+        binned = self.filters @ self.line.in_bins(trials)
+        weights = binned.reshape(len(trials), -1) @ self.gains @ self.covariance
+        courses = np.zeros((len(trials), len(self.members), self.bases.shape[1]))
+        for source, own in enumerate(self.members > 0):
             courses[:, source] = weights[:, own] @ self.bases[own]
         return courses
+
+
+class PulseModel:
+    """Terms against brain activity, over one timeline. ``maps`` is channels × sources."""
+
+    def __init__(self, maps: Floats, brain: BrainModel, line: Timeline) -> None:
+        self.maps, self._filters, self._line = maps, brain.filters, line
+        self._spatial, self._whiteners = brain.filters @ maps, brain.whiteners(line)
+        self._whitened: dict[Shape, Floats] = {}
+
+    def regression(self, terms: Sequence[Term], averages: Floats) -> Regression:
+        """The terms' regression on conditions × channels × samples."""
+        binned = self._filters @ self._line.in_bins(averages)
+        white = self._whiteners @ binned.transpose(1, 2, 0)
+        shapes = {term.shape for term in terms}
+        along = {shape: self._temporal(shape).transpose(0, 2, 1) @ white for shape in shapes}
+        products = [np.tensordot(self._spatial[:, j], along[shape], 1) for j, shape in terms]
+        energy, groups = float(np.sum(white**2)), self._groups(terms)
+        return Regression(self._gram(terms), np.vstack(products), energy, white.size, groups)
+
+    def estimator(self, ratios: Mapping[Term, float]) -> Estimator:
+        """The posterior mean of the sources' time courses, given each term's variance."""
+        terms = list(ratios)
+        groups, back = self._groups(terms), self._whiteners.transpose(0, 2, 1)
+        along = {shape: back @ self._temporal(shape) for shape in {term.shape for term in terms}}
+        gains = np.dstack([self._spatial[:, j, None, None] * along[shape] for j, shape in terms])
+        scales = np.sqrt(list(ratios.values()))[groups]
+        sources = np.array([term.source for term in terms])[groups]
+        return Estimator(
+            line=self._line,
+            filters=self._filters,
+            gains=gains.reshape(-1, len(groups)),
+            covariance=scales[:, None] * posterior(self._gram(terms), scales) * scales,
+            bases=np.hstack([self._line.basis(term.shape) for term in terms]).T,
+            members=np.eye(self.maps.shape[1])[:, sources],
+        )
+
+    def _temporal(self, shape: Shape) -> Floats:
+        """Directions × bins × functions: a shape's basis, as each direction's whitener sees it."""
+        if shape not in self._whitened:
+            self._whitened[shape] = self._whiteners @ self._line.binned(shape)
+        return self._whitened[shape]
+
+    def _groups(self, terms: Sequence[Term]) -> Ints:
+        """The term of each regressor."""
+        widths = [self._line.basis(term.shape).shape[1] for term in terms]
+        return np.repeat(np.arange(len(terms)), widths)
+
+    def _gram(self, terms: Sequence[Term]) -> Floats:
+        """XᵀX, summed over directions, for one pair of shapes at a time."""
+        groups, blocks = self._groups(terms), []
+        for shape in dict.fromkeys(term.shape for term in terms):
+            own = [index for index, term in enumerate(terms) if term.shape == shape]
+            spatial = self._spatial[:, [terms[index].source for index in own]]
+            blocks.append((np.flatnonzero(np.isin(groups, own)), spatial, self._temporal(shape)))
+        gram = np.zeros((len(groups), len(groups)))
+        for (rows, a, s), (columns, b, t) in combinations_with_replacement(blocks, 2):
+            block = np.tensordot(a[:, :, None] * b[:, None], s.transpose(0, 2, 1) @ t, (0, 0))
+            block = block.transpose(0, 2, 1, 3).reshape(len(rows), len(columns))
+            gram[np.ix_(rows, columns)], gram[np.ix_(columns, rows)] = block, block.T
+        return gram

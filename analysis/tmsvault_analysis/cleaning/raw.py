@@ -9,16 +9,16 @@ import numpy as np
 
 from tmsvault_analysis.cleaning.page import report_page
 from tmsvault_analysis.cleaning.session import clean_session
+from tmsvault_analysis.descriptions import Descriptions, described_or_plain
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput, StoredRecording
+from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.report import Report
-from tmsvault_schemas.cleaning import CleaningDecisions
+from tmsvault_schemas.cleaning import CleaningDecisions, CleaningOverrides
 from tmsvault_schemas.facts import (
     ChannelFacts,
-    ConditionFacts,
     RecordingFacts,
     SampleLayout,
-    SessionFacts,
 )
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
@@ -38,33 +38,30 @@ class CleanedEeg:
 def preprocess(
     raw: mne.io.BaseRaw,
     pulses: Mapping[str, Sequence[int]],
+    descriptions: Descriptions | None = None,
     *,
-    isi_ms: Mapping[str, float] | None = None,
     overrides: Mapping[str, Any] | None = None,
     **parameters: Any,
 ) -> CleanedEeg:
     """Clean an unfiltered TMS-EEG recording, which need not be loaded.
 
-    ``pulses`` gives each condition's test pulses as event samples, as in ``events[:, 0]``, and
-    ``isi_ms`` the interval of each paired condition. ``raw.info`` gives positions, bad channels
-    and the mains frequency, where it has them. Other keywords are the parameters of
-    ``preprocess``; all conditions are cleaned together unless ``together="condition"``.
+    ``pulses`` gives each condition's test pulses as event samples, as in ``events[:, 0]``.
+    ``descriptions`` are as for ``analyse_rqs``; a paired condition needs its ``isi_ms`` there.
+    ``raw.info`` gives positions, bad channels and the mains frequency, where it has them. Other
+    keywords are the parameters of ``preprocess``.
     """
-    parameters["bad_channels"] = [*parameters.get("bad_channels", []), *raw.info["bads"]]
-    chosen, report = PreprocessParameters(**parameters), Report()
-    if chosen.limits_coil or chosen.limits_muscle:
+    chosen, report = validated(PreprocessParameters, parameters), Report()
+    if chosen.limits_coil or chosen.exclude_muscle_activity:
         raise AnalysisError("A recording alone has no poses or MEPs. Leave those pulses out.")
-    if unknown := set(isi_ms or {}) - set(pulses):
-        raise AnalysisError(f"isi_ms names {', '.join(sorted(unknown))}, which pulses does not.")
+    eeg_bads = [name for name in raw.info["bads"] if raw.get_channel_types(name) == ["eeg"]]
+    chosen = chosen.model_copy(update={"bad_channels": [*chosen.bad_channels, *eeg_bads]})
     ordered = sorted((int(sample), name) for name, own in pulses.items() for sample in own)
     if not ordered:
         raise AnalysisError("There are no pulses. Pass {condition: event samples}.")
-    facts = SessionFacts(
-        participant="",
-        session="",
-        conditions={n: ConditionFacts(name=n, isi_ms=(isi_ms or {}).get(n)) for n in pulses},
-        pulses={number: name for number, (_, name) in enumerate(ordered, 1)},
-    )
+    facts = described_or_plain(pulses, descriptions).facts
+    facts.pulses = {number: name for number, (_, name) in enumerate(ordered, 1)}
+    if overrides is not None:
+        overrides = validated(CleaningOverrides, overrides, "An override").model_dump()
     stored = [_stored(raw, [sample - raw.first_samp for sample, _ in ordered])]
     epochs: dict[str, mne.Epochs] = {}
     session = SessionInput(facts, stored=stored, overrides=overrides)

@@ -10,17 +10,26 @@ from tmsvault_analysis.cleaning.ica import Round, remove_components
 from tmsvault_analysis.cleaning.pulse_artifacts import remove_pulse_artifacts
 from tmsvault_analysis.cleaning.screening import screen_channels, screen_trials
 from tmsvault_analysis.cleaning.sound import apply_sound, project_out_muscle
+from tmsvault_analysis.cleaning.spikes import bridge_spikes
 from tmsvault_analysis.cleaning.state import Cleaning
 from tmsvault_analysis.cleaning.trials import Trials
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
-_AUTO_ROUND = Round("ICA", rules.auto_rule, n_samples=18_000, iterations=50, spares_response=True)
+_AUTO_ROUND = Round(
+    "ICA",
+    rules.auto_rule,
+    n_samples=18_000,
+    iterations=50,
+    spares_response=True,
+    sporadic=("blink", "eye movement", "slow artifact"),
+)
 
 
 def _auto(cleaning: Cleaning, parameters: PreprocessParameters) -> None:
     cleaning.take_always(subtract_mains)
     screen_channels(cleaning)
     screen_trials(cleaning, cleaned=False)
+    bridge_spikes(cleaning)
     remove_pulse_artifacts(cleaning)
     cleaning.take_always(partial(band_pass, band_hz=parameters.band_hz))
     remove_components(cleaning, _AUTO_ROUND, parameters)

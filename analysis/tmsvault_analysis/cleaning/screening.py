@@ -11,29 +11,41 @@ from tmsvault_analysis.errors import AnalysisError
 
 _FLAT_UV = 0.02
 _SHARE_OF_TRIALS = 0.15
-_MIN_KEPT = 5
+_MIN_KEPT, _ENOUGH_TO_JUDGE = 5, 20
 
 
 def screen_channels(cleaning: Cleaning) -> None:
-    """Judge channels before the pulse, and by what no other channel shares, as it would a blink."""
+    """Judge channels before the pulse, and by what no other channel shares, as it would a blink.
+
+    An electrode may fail for one block of many, so each condition is also judged by itself.
+    """
     trials = cleaning.trials
-    rows = spread_over(cleaning.kept, 120)
-    baseline = trials.data[rows, :, trials.before]
-    roughness = np.diff(baseline[:, :, -300:], 2).std(axis=2)
-    flat = np.mean(baseline[:, :, ::4].std(axis=2) < _FLAT_UV, axis=0)
-    for finding, share, missing in zip(
-        cleaning.channel_findings, flat, trials.missing.mean(axis=0), strict=True
-    ):
-        finding.scores["flat_share"] = share
-        if missing > _SHARE_OF_TRIALS:
-            finding.remove(f"has values that are not numbers in {missing:.0%} of trials")
-        if share > _SHARE_OF_TRIALS:
-            finding.remove(f"flat in {share:.0%} of trials")
-    _require_channels(cleaning)
-    _screen_noise(cleaning, baseline[:, cleaning.good, ::3], np.median(roughness, axis=0))
-    _require_channels(cleaning)
+    _screen_in(cleaning, spread_over(cleaning.kept, 120), "")
+    for group in trials.groups if len(trials.groups) > 1 else []:
+        own = np.zeros(len(trials.pulses), bool)
+        own[group.rows] = cleaning.kept[group.rows]
+        if own.sum() >= _ENOUGH_TO_JUDGE:
+            _screen_in(cleaning, spread_over(own, 60), f' in "{group.name}"')
     for row in np.flatnonzero(trials.missing[:, cleaning.good].any(axis=1)):
         cleaning.trial_findings[row].remove("has values that are not numbers")
+
+
+def _screen_in(cleaning: Cleaning, rows: list[int], where: str) -> None:
+    """The scores that are kept are the first, of the whole batch."""
+    trials = cleaning.trials
+    baseline = trials.data[rows, :, trials.before]
+    flat = np.mean(baseline[:, :, ::4].std(axis=2) < _FLAT_UV, axis=0)
+    for finding, share, missing in zip(
+        cleaning.channel_findings, flat, trials.missing[rows].mean(axis=0), strict=True
+    ):
+        finding.scores.setdefault("flat_share", share)
+        if missing > _SHARE_OF_TRIALS:
+            finding.remove(f"has values that are not numbers in {missing:.0%} of trials{where}")
+        if share > _SHARE_OF_TRIALS:
+            finding.remove(f"flat in {share:.0%} of trials{where}")
+    _require_channels(cleaning)
+    _screen_noise(cleaning, baseline, where)
+    _require_channels(cleaning)
 
 
 def screen_trials(cleaning: Cleaning, *, cleaned: bool) -> None:
@@ -73,8 +85,10 @@ def require_trials(cleaning: Cleaning) -> None:
         )
 
 
-def _screen_noise(cleaning: Cleaning, baseline: Samples, roughness: Floats) -> None:
+def _screen_noise(cleaning: Cleaning, baseline: Samples, where: str) -> None:
     good = np.flatnonzero(cleaning.good)
+    roughness = np.median(np.diff(baseline[:, :, -300:], 2).std(axis=2), axis=0)
+    baseline = baseline[:, good, ::3]
     baseline = baseline - baseline.mean(axis=2, keepdims=True)
     own = _unshared(baseline)
     own_uv = np.quantile(own.std(axis=2), 1 - _SHARE_OF_TRIALS, axis=0)
@@ -83,13 +97,14 @@ def _screen_noise(cleaning: Cleaning, baseline: Samples, roughness: Floats) -> N
     fast = roughness[good] / max(np.median(roughness[good]), 1e-6)
     for index, channel in enumerate(good):
         finding = cleaning.channel_findings[channel]
-        finding.scores |= {"own_noise_uv": own_uv[index], "fast_noise_ratio": fast[index]}
+        scores = {"own_noise_uv": own_uv[index], "fast_noise_ratio": fast[index]}
+        finding.scores = scores | finding.scores
         if large[index] > _SHARE_OF_TRIALS:
-            finding.remove(f"over 100 µV peak to peak in {large[index]:.0%} of trials")
+            finding.remove(f"over 100 µV peak to peak in {large[index]:.0%} of trials{where}")
         elif own_uv[index] > limit_uv:
-            finding.remove(f"{own_uv[index]:.0f} µV of noise that no other channel shares")
+            finding.remove(f"{own_uv[index]:.0f} µV of noise that no other channel shares{where}")
         elif fast[index] > 8 and roughness[channel] > 30:
-            finding.remove(f"{fast[index]:.0f} times the usual fast noise")
+            finding.remove(f"{fast[index]:.0f} times the usual fast noise{where}")
 
 
 def _unshared(baseline: Samples) -> Samples:

@@ -17,7 +17,7 @@ from tmsvault_analysis.cleaning.trials import Group
 from tmsvault_analysis.electrodes import local_electrodes
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
-from tmsvault_schemas.cleaning import CleaningOverrides
+from tmsvault_schemas.cleaning import BatchDecisions, CleaningOverrides
 from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 _IMAGE_ROWS = 200
@@ -53,7 +53,21 @@ def clean_session(
         raise AnalysisError(" ".join(dict.fromkeys(v.reasons[0] for v in done.verdicts)))
     overrides = CleaningOverrides.model_validate(session.overrides or {})
     done.warnings += check_overrides(overrides, done.batches)
+    done.warnings += _channel_warnings(done.batches, parameters)
     return done
+
+
+def _channel_warnings(batches: list[BatchDecisions], parameters: PreprocessParameters) -> list[str]:
+    channels, warnings = [channel for batch in batches for channel in batch.channels], []
+    recorded = {channel.name.lower() for channel in channels}
+    if unknown := [name for name in parameters.bad_channels if name.lower() not in recorded]:
+        warnings.append(f"bad_channels names {', '.join(unknown)}, which the EEG does not have.")
+    if 2 * sum(channel.xy is None for channel in channels) > len(channels):
+        warnings.append(
+            "Most channels have neither a digitised position nor a 10-05 name, so eye movements "
+            "may be left in. Give their positions."
+        )
+    return warnings
 
 
 def _batches(session: SessionInput, together: str) -> list[list[str]]:

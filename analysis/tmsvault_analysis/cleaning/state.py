@@ -101,7 +101,7 @@ def spread_over(kept: Bools, most: int) -> list[int]:
     ]
 
 
-def power_spectra(sources: Samples) -> Floats:
+def power_spectra(sources: Samples | Floats) -> Floats:
     """Sources × ``FREQUENCIES_HZ``, in µV²/Hz, from trials × sources × times."""
     n_trials, n_sources, n_times = sources.shape
     starts = np.linspace(0, n_times - _WINDOW, max(2, n_times // _WINDOW + 1)).astype(int)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tmsvault_analysis.arrays import Floats
 from tmsvault_analysis.cleaning.courses import Timeline, timeline
@@ -27,7 +28,7 @@ class Stretch:
         n_after, n_baseline = (part.stop - part.start for part in (self.after, self.baseline))
         return self.start_ms, n_after, n_baseline
 
-    def of(self, data: Floats) -> Floats:
+    def of(self, data: NDArray[np.floating]) -> NDArray[np.floating]:
         """Its samples, along the last axis."""
         return np.concatenate([data[..., self.baseline], data[..., self.after]], axis=-1)
 

@@ -83,7 +83,7 @@ class SessionCleaning:
                 "quality", GRADES.index(verdict.verdict), "1", text=verdict.verdict, **of
             )
             if outcome:
-                bad = sum(channel.removed for channel in outcome.batch.channels)
+                bad = sum(c.removed and c.xy is not None for c in outcome.batch.channels)
                 removed = sum(component.removed for component in outcome.batch.components)
                 report.measure("channels_interpolated", bad, "1", **of)
                 report.measure("components_removed", removed, "1", **of)

@@ -12,11 +12,11 @@ from tmsvault_analysis.compare.cells import chosen_factors, selected
 from tmsvault_analysis.compare.observations import session_columns, uses_design, with_design
 from tmsvault_analysis.compare.time_courses import report_time_courses
 from tmsvault_analysis.compare.values import report_values
+from tmsvault_analysis.descriptions import Descriptions, described_session
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
 from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import Descriptions, described_session
 from tmsvault_schemas.parameters.compare import CompareParameters
 from tmsvault_schemas.problems import choices_remedy
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tmsvault_analysis.descriptions import Descriptions, described_session
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
 from tmsvault_analysis.keywords import validated
@@ -15,12 +16,7 @@ from tmsvault_analysis.mapping.group import report_group
 from tmsvault_analysis.mapping.meps import NO_MEPS
 from tmsvault_analysis.mapping.session import report_session, report_tables
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import (
-    Descriptions,
-    TrialSource,
-    described_session,
-    stored_trials,
-)
+from tmsvault_analysis.rqs.source import TrialSource, stored_trials
 from tmsvault_analysis.spaces import XYZ
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.parameters.mapping import MappingParameters

@@ -41,6 +41,7 @@ def design_of(sessions: Sequence[SessionInput]) -> Design:
             "is_sham": bool(facts.sham),
             "single": facts.kind == "single",
             "isi_ms": facts.isi_ms,
+            "conditioned_at": _conditioned_at(facts),
             "intensity": _value(session.intensities.test.get(name), kind),
             "conditioning": _value(session.intensities.conditioning.get(name), kind),
         }
@@ -100,7 +101,14 @@ def _level(row: pd.Series) -> str:
         return f"{row.intensity:g}"
     if pd.isna(row.isi_ms) or pd.isna(row.conditioning):
         return str(row.condition)
-    return f"{row.conditioning:g}+{row.intensity:g}, {row.isi_ms:g} ms"
+    return f"{row.conditioning:g}+{row.intensity:g}, {row.isi_ms:g} ms{row.conditioned_at}"
+
+
+def _conditioned_at(facts: ConditionFacts) -> str:
+    """The end of a pair's level, if its first pulse is given elsewhere."""
+    place = (facts.conditioning_hemisphere or facts.hemisphere, facts.conditioning_target)
+    first = " ".join(filter(None, [place[0], place[1] or facts.target]))
+    return f" after {first}" if first and first != _place(facts) else ""
 
 
 def _place(facts: ConditionFacts) -> str:

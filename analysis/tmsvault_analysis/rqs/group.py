@@ -22,7 +22,7 @@ _REFERENCE = {
     "reference_level": Column("The level of the TEP"),
 }
 _SUMMARY = {
-    "n_people": Column("People"),
+    "n_participants": Column("Participants"),
     **{name: Column(f"Mean over people. {SCORES[name].description}") for name in SCORES},
     **{f"{name}_sem": Column(f"Standard error of {name}") for name in SCORES},
 }
@@ -47,8 +47,9 @@ def report_group(
         (people.site == people.reference_site) & (people.level == people.reference_level)
     ]
     levels = level_columns(design.unit)
-    own = {"person": Column("The participant"), **WINDOW, **_REFERENCE, **levels}
-    report.table("people", people, {**own, "n_trials": Column("Trials"), **SCORES})
+    own = {"participant": Column("The participant"), **WINDOW, **_REFERENCE, **levels}
+    columns = {**own, "n_trials": Column("Trials"), **SCORES}
+    report.table("participants", people.rename(columns={"person": "participant"}), columns)
     report.table("matrix", _summary(people), {**WINDOW, **_REFERENCE, **levels, **_SUMMARY})
     report.table("input_output", _summary(paired), {**WINDOW, **levels, **_SUMMARY})
     figures.add_input_output(report, paired, design.unit)
@@ -86,7 +87,7 @@ def _per_person(scores: pd.DataFrame, conditions: pd.DataFrame, report: Report) 
 def _summary(people: pd.DataFrame) -> pd.DataFrame:
     statistics = {
         "intensity": ("intensity", "first"),
-        "n_people": ("person", "nunique"),
+        "n_participants": ("person", "nunique"),
         **{name: (name, "mean") for name in SCORES},
         **{f"{name}_sem": (name, "sem") for name in SCORES},
     }

@@ -4,15 +4,11 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from tmsvault_analysis.electrodes import local_site_text
 from tmsvault_schemas.parameters.rqs import RqsParameters, ScoreParameters
 
 RAFFIN = "Raffin et al., 2020, doi:10.1002/hbm.24975"
 PASSERA = "Passera et al., 2022, doi:10.1016/j.neuroimage.2022.119419"
-_SHAM = {
-    "vertex": "those of C1, Cz and C2 that were recorded",
-    "skin": "those of AF4 and F6 that were recorded",
-    "target": "chosen in the same way",
-}
 
 
 def score_methods(spans: pd.DataFrame, parameters: ScoreParameters) -> str:
@@ -20,10 +16,7 @@ def score_methods(spans: pd.DataFrame, parameters: ScoreParameters) -> str:
     if parameters.electrodes:
         local = ", ".join(parameters.electrodes)
     else:
-        local = (
-            f"the {parameters.n_electrodes} electrodes nearest the coil or else the target "
-            f"(for sham, {_SHAM[parameters.sham_electrodes]})"
-        )
+        local = local_site_text(parameters.n_electrodes, parameters.sham_electrodes)
     for target, electrodes in parameters.target_electrodes.items():
         local += f"; for {target}, of {', '.join(electrodes)}"
     equalised = f"Trial counts were equalised by a random draw (seed {parameters.seed}). "
@@ -49,7 +42,7 @@ def session_methods(scores: pd.DataFrame, parameters: RqsParameters, has_thresho
 def group_methods(scores: pd.DataFrame, parameters: RqsParameters, tables: Collection[str]) -> str:
     """The paragraph of a study, with a sentence for each test that was made."""
     sentences = {
-        "people": f"Each participant (n = {scores.person.nunique()}) counted once.",
+        "participants": f"Each participant (n = {scores.person.nunique()}) counted once.",
         "contrasts": (
             f"Tests used the {parameters.score.replace('_', '-')} score. Conditions were compared "
             f"by two-sided JZS Bayes factors (Cauchy scale {parameters.prior_scale:g})."

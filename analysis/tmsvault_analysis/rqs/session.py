@@ -71,9 +71,11 @@ def _read_windows(
     spans = {"early": parameters.window_ms, "late": parameters.late_window_ms}
     windows = [_Window(name, span) for name, span in spans.items() if span]
     # A site keeps its electrodes over intensities, though the coil moves a little.
-    by_site: dict[str, list[str]] = {}
-    for name, site in zip(cells.condition, cells.site, strict=True):
-        epochs = source.read(name)
+    by_site: dict[object, list[str]] = {}
+    for name, label in zip(cells.condition, cells.site, strict=True):
+        epochs, facts = source.read(name), source.session.facts.conditions[name]
+        # Conditions with no target may each be at a place of their own.
+        site = (label, facts.target_position_mm) if facts.target else name
         for window in windows:
             try:
                 trials = cut_trials(epochs, window.span_ms, source.gaps_ms(name))

@@ -29,9 +29,7 @@ class Trials:
 
     def mean_of(self, electrodes: Sequence[str]) -> Floats:
         """Trials × times, averaged over electrodes."""
-        names = self.info["ch_names"]
-        rows = [names.index(name) for name in as_recorded(electrodes, names)]
-        local: Floats = self.values_uv[:, rows].mean(axis=1)
+        local: Floats = self.values_uv[:, self._rows(electrodes)].mean(axis=1)
         if not np.isfinite(local).all() or not np.ptp(local, axis=1).all():
             raise AnalysisError(
                 f"A trial is flat or has missing values at {', '.join(electrodes)}. "
@@ -45,9 +43,12 @@ class Trials:
 
     def at(self, electrodes: Sequence[str]) -> "Trials":
         """Some of the channels."""
-        names = self.info["ch_names"]
-        rows = [names.index(name) for name in as_recorded(electrodes, names)]
+        rows = self._rows(electrodes)
         return replace(self, values_uv=self.values_uv[:, rows], info=mne.pick_info(self.info, rows))
+
+    def _rows(self, electrodes: Sequence[str]) -> list[int]:
+        names = self.info["ch_names"]
+        return [names.index(name) for name in as_recorded(electrodes, names)]
 
 
 def usable_times_ms(
@@ -118,7 +119,4 @@ def chosen_electrodes(
     if named := own or parameters.electrodes:
         return as_recorded(named, info["ch_names"])
     n, rule = parameters.n_electrodes, parameters.sham_electrodes
-    if facts.control and not facts.target:
-        as_sham = {condition: facts.model_copy(update={"sham": facts.control})}
-        session = replace(session, facts=session.facts.model_copy(update={"conditions": as_sham}))
     return local_site(session, condition, info, n, rule).electrodes

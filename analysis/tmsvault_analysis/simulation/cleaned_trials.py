@@ -24,6 +24,7 @@ class CleanedTrials:
         rng = person.rng("background sources")
         directions = unit(np.array([0, 0, 0.6]) + rng.normal(size=(_N_SOURCES, 3)))
         self._maps = np.column_stack([self.head.topography(0.6 * way, way) for way in directions])
+        self._peak_maps: dict[bytes, Floats] = {}
         self._info = mne.create_info(list(channels), 1000.0, "eeg")
 
     def cortical(self, stimulus: Stimulus, n_trials: int) -> Floats:
@@ -43,7 +44,10 @@ class CleanedTrials:
 
     def _varied(self, peaks: Peaks, n_trials: int, purpose: str) -> Floats:
         sizes = self.person.rng(purpose).normal(1, 0.25, (n_trials, len(peaks.sizes_uv), 1))
-        return peaks.maps(self.head) @ (sizes * peaks.courses(self.times_ms))
+        dipoles = peaks.positions.tobytes()
+        if dipoles not in self._peak_maps:
+            self._peak_maps[dipoles] = peaks.maps(self.head)
+        return self._peak_maps[dipoles] @ (sizes * peaks.courses(self.times_ms))
 
 
 def smooth_noise(shape: tuple[int, ...], times_ms: Floats, rng: np.random.Generator) -> Floats:

@@ -69,7 +69,7 @@ class Setup:
     """The amplifier and the circumstances."""
 
     eeg_channels: Sequence[str] = CAP_63
-    """None for a recording of EMG alone."""
+    """Empty for a recording of EMG alone."""
     sampling_rate_hz: float = 5000.0
     artifacts: Literal["heavy", "mild", "none"] = "heavy"
     line_frequency_hz: float = 50.0

@@ -7,11 +7,12 @@ from typing import Any
 import mne
 import pandas as pd
 
+from tmsvault_analysis.descriptions import Descriptions, described_session
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.figures import figure_style
 from tmsvault_analysis.keywords import validated
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.rqs.source import Descriptions, TrialSource, described_session
+from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.sources.columns import COURSE_COLUMNS, COURSES, PARTICIPANT, SPREAD_COLUMNS
 from tmsvault_analysis.sources.group import report_group
 from tmsvault_analysis.sources.session import report_tables

@@ -57,7 +57,7 @@ def add_time_courses(teps: Sequence[Tep], report: Report) -> None:
         for tep in teps
         for region, course in tep.courses_uv().items()
     ]
-    report.table("timecourses", pd.concat(courses, ignore_index=True), _COURSES)
+    report.table("time_courses", pd.concat(courses, ignore_index=True), _COURSES)
     channels = pd.concat([_channels(tep) for tep in teps], ignore_index=True)
     columns = {name: Column("The TEP at this electrode", "uV") for name in channels.columns[2:]}
     report.table("butterfly", channels, _CONDITION | _TIME | columns)

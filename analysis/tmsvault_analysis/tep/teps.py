@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 
 import mne
+import numpy as np
 import pandas as pd
 
 from tmsvault_analysis.cleaning.gaps import Gap
-from tmsvault_analysis.electrodes import as_recorded, local_site, named_set
+from tmsvault_analysis.common_channels import good_channels
+from tmsvault_analysis.electrodes import as_recorded, local_site, local_site_text, named_set
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.report import Report
@@ -27,7 +29,7 @@ def report_teps(
     """Add everything to the report, given each condition's average and its filled gaps."""
     teps, rows = [], []
     for name, (evoked, gaps) in averages.items():
-        evoked = evoked.copy().pick("eeg", exclude="bads")
+        evoked = _good_eeg(name, evoked)
         regions = _regions(session, name, evoked.info, parameters, report)
         first_ms = session.facts.conditions[name].offsets_ms[0]
         teps.append(Tep(name, evoked, gaps, first_ms, parameters.baseline_ms, regions))
@@ -43,6 +45,15 @@ def report_teps(
         report.warn(f"The figures show the first {_MAX_PANELS} conditions; the tables have all.")
     _report_power(teps, parameters, report)
     report.methods = _methods(parameters)
+
+
+def _good_eeg(condition: str, evoked: mne.Evoked) -> mne.Evoked:
+    if not (channels := good_channels(evoked.info)):
+        raise AnalysisError(f'"{condition}" has no good EEG channel. Set the channel types.')
+    evoked = evoked.copy().pick(channels)
+    if not np.isfinite(evoked.data).all():
+        raise AnalysisError(f'"{condition}" has missing values. Mark those channels bad.')
+    return evoked
 
 
 def _report_power(teps: list[Tep], parameters: TepParameters, report: Report) -> None:
@@ -77,7 +88,7 @@ def _methods(parameters: TepParameters) -> str:
     def span(window: tuple[float, float]) -> str:
         return f"{window[0]:g} to {window[1]:g}"
 
-    local = f"the {parameters.n_electrodes} electrodes nearest the coil or target"
+    local = local_site_text(parameters.n_electrodes, parameters.sham_electrodes)
     peaks = ", ".join(f"{name} {span(window)}" for name, window in parameters.peaks_ms.items())
     return (
         f"TEPs were trial averages, referred to and z-scored on {span(parameters.baseline_ms)} ms "

@@ -33,8 +33,6 @@ class PreprocessParameters(Strict):
     """Exclude trials whose coil was turned further than this, or was not tracked."""
     exclude_muscle_activity: bool = False
     """Exclude trials that mep rejects in any muscle."""
-    max_emg_background_uv: float | None = Field(None, gt=0)
-    """Exclude trials with more EMG than this before the pulse (RMS), in any muscle."""
     suppress_sensory: bool = False
     """Suppress sensory potentials by SSP-SIR, with the topographies of a control condition."""
     sensory_control: Label | None = None
@@ -55,11 +53,6 @@ class PreprocessParameters(Strict):
     def limits_coil(self) -> bool:
         """Whether trials are excluded by their poses."""
         return self.max_coil_distance_mm is not None or self.max_coil_angle_deg is not None
-
-    @property
-    def limits_muscle(self) -> bool:
-        """Whether trials are excluded by their EMG."""
-        return self.exclude_muscle_activity or self.max_emg_background_uv is not None
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:

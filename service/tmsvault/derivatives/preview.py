@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PREVIEW_ROWS = 100
-_TIME_COURSES = "timecourses.tsv"
+_TIME_COURSES = "time_courses.tsv"
 _AVERAGE = "_ave.fif"
 _SHOWN_MS = (-100, 400)
 

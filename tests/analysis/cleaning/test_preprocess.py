@@ -35,7 +35,10 @@ COUNTS = (
 class Run:
     def __init__(self, folder, overrides=None, facts=None, **parameters):
         session = session_of(block(COUNTS), overrides=overrides, **facts or {})
-        chosen, self.output = PreprocessParameters(components=12, **parameters), Output(folder)
+        chosen, self.output = (
+            PreprocessParameters(**{"components": 12} | parameters),
+            Output(folder),
+        )
         ANALYSIS.per_session(session, chosen, self.output)
         result = Result(folder, self.output.measures, chosen.model_dump())
         self.session = dataclasses.replace(session, results={"preprocess": result})
@@ -112,9 +115,10 @@ def test_a_channel_that_is_brought_back_holds_what_was_recorded(run, tmp_path):
 
 def test_a_choice_made_for_another_decomposition_is_set_aside(run, tmp_path):
     choice = {"batch": NAME, "number": 1, "removed": False, "fingerprint": run.batch.fingerprint}
-    changed = Run(tmp_path, {"components": [choice]}, bad_channels=["Oz"])
+    changed = Run(tmp_path, {"components": [choice]}, bad_channels=["Oz", "Ozz"])
     assert changed.batch.components[0].decided_by == "recipe"
-    assert "is set aside" in changed.output.warnings[-1]
+    assert "is set aside" in changed.output.warnings[-2]
+    assert "bad_channels names Ozz," in changed.output.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -128,7 +132,7 @@ def test_a_choice_made_for_another_decomposition_is_set_aside(run, tmp_path):
 )
 def test_an_override_of_nothing_is_refused(tmp_path, overrides, message):
     with pytest.raises(AnalysisError, match=message):
-        Run(tmp_path, overrides, epoch_ms=(-300, 300))
+        Run(tmp_path, overrides, epoch_ms=(-200, 300), recipe="two-ica", components=2)
 
 
 def test_only_changed_overrides_get_the_new_author():
@@ -175,13 +179,11 @@ def test_trials_are_excluded_by_muscle_activity(tmp_path):
         {
             "pulse": [1, 1, 2, 3],
             "rejected": [False, True, False, False],
-            "background_uv": [2, 30, 12, 3],
         }
     )
     write_table(tmp_path / "meps.tsv", meps, dict.fromkeys(meps, Column("")))
     session = session_of(block(COUNTS), results={"mep": Result(tmp_path, [], {})})
     assert set(excluded_pulses(session, PreprocessParameters(exclude_muscle_activity=True))) == {1}
-    assert set(excluded_pulses(session, PreprocessParameters(max_emg_background_uv=10))) == {1, 2}
 
 
 def test_poses_and_meps_are_inputs_only_when_they_are_used():
@@ -215,7 +217,9 @@ def test_an_mne_recording_gives_what_the_server_does(run):
     raw = mne.io.RawArray(1e-6 * recording.eeg_uv.astype(float), info, 700, verbose="error")
     samples = np.array(recording.schedule.samples(1000)) + 700
     own = [stimulus.name == NAME for stimulus in recording.schedule.stimuli]
-    cleaned = preprocess(raw, {NAME: samples[own]}, components=12)
+    cleaned = preprocess(raw, {NAME: samples[own]}, {NAME: {"target": "M1"}}, components=12)
     expected = read_cleaned(run.session, NAME).get_data()
     assert np.allclose(cleaned.epochs[NAME].get_data(), expected, atol=1e-8)
     assert "Bayesian" in cleaned.report.methods
+    with pytest.raises(AnalysisError, match='Did you mean "recipe"'):
+        preprocess(raw, {NAME: samples[own]}, recipie="auto")

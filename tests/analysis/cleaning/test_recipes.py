@@ -94,6 +94,45 @@ def test_values_that_are_not_numbers_cost_one_trial():
     assert np.isfinite(batch.trials.data).all()
 
 
+def after_each_pulse(recording, wave_uv):
+    """The recording's EEG at 1 kHz, with a wave of channels × ms added from each pulse on."""
+    eeg_uv = recording.eeg_uv.copy()
+    for sample in recording.schedule.samples(1000):
+        eeg_uv[:, sample : sample + wave_uv.shape[1]] += wave_uv
+    return eeg_uv
+
+
+def test_a_recharge_spike_is_bridged_and_recorded():
+    wave_uv = np.zeros((32, 60))
+    wave_uv[:, 45] = np.random.default_rng(0).normal(0, 300, 32)
+    batch = clean(session_of(block(), eeg_uv=after_each_pulse(block(), wave_uv)))
+    (spike,) = [c for c in removed(batch.decisions.components) if c.label == "recharge"]
+    assert spike.scores["time_ms"] == 45
+    assert concordance(block(), batch.epochs("M1"), EARLY) > 0.85
+
+
+def test_a_decay_that_swings_is_not_taken_for_the_response():
+    lags_ms = np.arange(500)
+    course_uv = 400 * np.exp(-lags_ms / 50) * (1 + 0.2 * np.sin(lags_ms / 9))
+    wave_uv = np.outer(np.array(CAP_32) == "C3", course_uv)
+    batch = clean(session_of(block(), eeg_uv=after_each_pulse(block(), wave_uv)))
+    assert concordance(block(), batch.epochs("M1"), EARLY) > 0.85
+
+
+def test_a_channel_that_fails_in_one_block_of_many_is_dropped():
+    recording = block(((Stimulus("short"), 20), (Stimulus("long"), 130)), "none", cap=CAP_32[:12])
+    eeg_uv, rng = recording.eeg_uv.copy(), np.random.default_rng(0)
+    schedule = recording.schedule
+    for sample, stimulus in zip(schedule.samples(1000), schedule.stimuli, strict=True):
+        if stimulus.name == "short":
+            eeg_uv[3, sample - 1000 : sample + 1000] = 0
+            eeg_uv[8, sample - 1000 : sample + 1000] += rng.normal(0, 40, 2000)
+    batch = clean(session_of(recording, eeg_uv=eeg_uv), epoch_ms=(-400, 300), components=4)
+    reasons = {channel.name: channel.reason for channel in removed(batch.decisions.channels)}
+    assert list(reasons) == ["F3", "FC1"]
+    assert reasons["F3"] == 'flat in 100% of trials in "short"'
+
+
 def test_auto_leaves_clean_data_alone():
     recording = block(artifacts="none")
     batch = clean(session_of(recording))

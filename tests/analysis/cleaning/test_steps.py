@@ -12,7 +12,7 @@ from tmsvault_analysis.cleaning.evidence import Regression, weigh_groups
 from tmsvault_analysis.cleaning.gaps import fill_gaps, in_gaps, pulse_gaps
 from tmsvault_analysis.cleaning.resampling import resampler
 from tmsvault_analysis.cleaning.sensory import sensory_filter
-from tmsvault_analysis.cleaning.sphere import source_covariance
+from tmsvault_analysis.cleaning.sphere import lead_fields, source_covariance
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.simulation.design import CAP_32
 
@@ -52,6 +52,12 @@ def test_the_head_model_agrees_with_mnes_sphere():
     lead_field = mne.make_forward_dipole(dipoles, sphere, info, verbose="error")[0]["sol"]["data"]
     expected = lead_field.astype(float) @ lead_field.T
     assert np.allclose(source_covariance(electrodes), expected / expected[0, 0], atol=0.02)
+    moments, ones = np.random.default_rng(0).normal(size=(20, 3)), np.ones(20)
+    moments /= np.linalg.norm(moments, axis=1, keepdims=True)
+    tilted = mne.Dipole(ones, 0.076 * sources[::75], ones, moments, ones)
+    fields = mne.make_forward_dipole(tilted, sphere, info, verbose="error")[0]["sol"]["data"]
+    ours = np.sum(lead_fields(electrodes, sources[::75]) * moments, axis=2)
+    assert np.corrcoef(ours.ravel(), fields.ravel())[0, 1] > 0.999
 
 
 def test_the_decay_fit_follows_two_exponentials():

@@ -9,11 +9,11 @@ from tests.support.cleaned_trials import m1, values_of, warned
 from tests.support.simnibs import TETRAHEDRON_CM3, TRIANGLE_CM2, write_msh
 from tmsvault_analysis import AnalysisError, Report
 from tmsvault_analysis.catalog.efield import ANALYSIS
+from tmsvault_analysis.descriptions import described_session
 from tmsvault_analysis.efield.simnibs import read_result
 from tmsvault_analysis.errors import NotApplicable
 from tmsvault_analysis.inputs import SessionInput
 from tmsvault_analysis.output import Output
-from tmsvault_analysis.rqs.source import described_session
 from tmsvault_schemas.facts import PoseFacts
 from tmsvault_schemas.simnibs import result_stem
 

@@ -7,12 +7,13 @@ from statsmodels.stats.anova import anova_lm
 
 from tests.support.cleaned_trials import WAVE_UV, noisy_epochs, values_of, warned
 from tmsvault_analysis import AnalysisError, Report, analyse_mapping
+from tmsvault_analysis.descriptions import described_session
 from tmsvault_analysis.mapping.decay import Pairs, fit_decay
 from tmsvault_analysis.mapping.layout import grid_layout
 from tmsvault_analysis.mapping.meps import NO_MEPS
 from tmsvault_analysis.mapping.session import report_tables
 from tmsvault_analysis.rqs.score import rqs_matrix
-from tmsvault_analysis.rqs.source import TrialSource, described_session
+from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.simulation.cleaned_trials import People
 from tmsvault_analysis.simulation.grid_study import GridStudy
 from tmsvault_schemas.facts import PoseFacts

@@ -4,10 +4,11 @@ from scipy import stats
 
 from tests.support.cleaned_trials import WAVE_UV, m1, noisy_epochs, values_of, warned
 from tmsvault_analysis import Report, analyse_group_rqs
+from tmsvault_analysis.descriptions import described_session
 from tmsvault_analysis.rqs.design import design_of
 from tmsvault_analysis.rqs.group import report_group
 from tmsvault_analysis.rqs.session import report_session
-from tmsvault_analysis.rqs.source import TrialSource, described_session
+from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.simulation.cleaned_trials import People
 from tmsvault_analysis.simulation.input_output_study import InputOutputStudy
 from tmsvault_schemas.parameters.rqs import RqsParameters
@@ -45,11 +46,11 @@ def test_sham_of_other_people_is_an_independent_sample():
     people = {f"p{n}": {"real": noisy_epochs(WAVE_UV, seed=n)} for n in range(4)}
     people |= {f"s{n}": {"sham": noisy_epochs(seed=10 + n)} for n in range(3)}
     report = analyse_group_rqs(people, {"real": m1(), "sham": m1(sham="realistic")}, **EARLY)
-    scores, test = report.tables["people"], report.tables["against_sham"].iloc[0]
+    scores, test = report.tables["participants"], report.tables["against_sham"].iloc[0]
     expected = stats.ttest_ind(
         scores.rqs[~scores.inactive], scores.rqs[scores.inactive], equal_var=False
     )
-    assert (test.paired, test.n, test.n_other) == (False, 4, 3)
+    assert (test.paired, test.n_first, test.n_second) == (False, 4, 3)
     assert test.t == pytest.approx(expected.statistic)
 
 
@@ -60,8 +61,8 @@ def test_a_missing_condition_is_reported_and_the_person_kept():
     }
     del people["p2"]["low"]
     report = analyse_group_rqs(people, {"low": m1(60), "high": m1(120)}, **EARLY)
-    assert list(report.tables["input_output"].n_people) == [3, 4]
-    assert set(report.tables["anova"].n_people) == {4}
+    assert list(report.tables["input_output"].n_participants) == [3, 4]
+    assert set(report.tables["anova"].n_participants) == {4}
     assert warned(report, "left M1 at 60 has no early score in p2")
     assert warned(report, "no excitability threshold")
 
@@ -75,7 +76,7 @@ def test_two_sessions_of_one_person_count_once(tmp_path):
         sessions.append((session, report_session(source, parameters, Report(), scores_only=True)))
     report_group(sessions, parameters, report)
     row = report.tables["input_output"].iloc[0]
-    assert row.n_people == 1
+    assert row.n_participants == 1
     assert row.rqs == pytest.approx(np.mean([scores.rqs[0] for _, scores in sessions]))
     assert warned(report, "counts once") and warned(report, "need two people")
     report.save(tmp_path)
@@ -102,3 +103,9 @@ def test_a_current_direction_makes_its_own_site_only_where_it_varies():
     two = design({"a": m1(current_direction="PA"), "b": m1(current_direction="AP")})
     assert list(one.conditions.site) == ["left M1"]
     assert list(two.conditions.site) == ["left M1, PA", "left M1, AP"]
+
+
+def test_a_pair_across_the_hemispheres_is_not_one_within_a_hemisphere():
+    pair = m1(isi_ms=40, conditioning_percent_rmt=120)
+    found = design({"LICI": pair, "IHI": pair | {"conditioning_hemisphere": "right"}})
+    assert list(found.conditions.level) == ["120+120, 40 ms", "120+120, 40 ms after right M1"]

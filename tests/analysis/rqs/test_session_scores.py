@@ -8,8 +8,9 @@ import statsmodels.api as sm
 from tests.support.cleaned_trials import CHANNELS, WAVE_UV, m1, noisy_epochs, values_of, warned
 from tmsvault_analysis import AnalysisError, Report, analyse_rqs
 from tmsvault_analysis.cleaning.gaps import pulse_gaps
+from tmsvault_analysis.descriptions import described_session
 from tmsvault_analysis.rqs.session import report_session
-from tmsvault_analysis.rqs.source import TrialSource, described_session
+from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_schemas.parameters.rqs import RqsParameters
 
 
@@ -98,6 +99,18 @@ def test_nothing_is_scored_inside_a_filled_gap():
         report_session(source, RqsParameters(window_ms=(5, 70)), Report())
 
 
+def test_conditions_with_no_target_name_have_the_electrodes_of_their_own_positions():
+    places = {"left": (-37, -21, 58), "right": (45, 40, 35)}
+    report = analyse_rqs(
+        dict.fromkeys(places, noisy_epochs()),
+        {name: {"target_position_mm": place} for name, place in places.items()},
+        n_electrodes=1,
+        late_window_ms=None,
+    )
+    electrodes = dict(report.tables["rqs"][["condition", "electrodes"]].to_numpy())
+    assert electrodes["left"] in ("C3", "C1") and electrodes["right"] in ("F4", "F6", "AF4")
+
+
 def test_a_bad_channel_is_not_used():
     epochs = noisy_epochs()
     epochs.info["bads"] = ["C3"]
@@ -109,7 +122,7 @@ def test_a_bad_channel_is_not_used():
 @pytest.mark.parametrize(
     ("conditions", "parameters", "message"),
     [
-        ({"b": m1()}, {}, '"a" of 1 is not among the conditions'),
+        ({"b": m1()}, {}, '"a" of the data is not in descriptions'),
         ({"a": {"percent_rtm": 80}}, {}, 'Did you mean "percent_rmt"'),
         ({"a": m1()}, {"windows_ms": (15, 80)}, 'Did you mean "window_ms"'),
         ({"a": m1()}, {"window_ms": (300, 400)}, "Under 10 ms"),

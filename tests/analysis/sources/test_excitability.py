@@ -5,7 +5,8 @@ from scipy import stats
 from tests.support.cleaned_trials import m1, values_of, warned
 from tests.support.dipoles import HARQUEL, Dipoles
 from tmsvault_analysis import AnalysisError, Report
-from tmsvault_analysis.rqs.source import TrialSource, described_session
+from tmsvault_analysis.descriptions import described_session
+from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.sources.columns import COURSES
 from tmsvault_analysis.sources.reproducibility import subsampled
 from tmsvault_analysis.sources.session import report_session

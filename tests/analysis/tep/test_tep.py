@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from tests.support.sessions import SMALL_EEG, simulated_session
+from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.simulation.design import CAP_32, Stimulus
 from tmsvault_analysis.tep.evoked import analyse_tep
 from tmsvault_analysis.tep.pcist import pcist
@@ -50,12 +51,12 @@ def test_peaks_are_the_planted_ones(report):
 
 
 def test_the_gmfp_is_the_standard_deviation_over_channels(report):
-    courses = report.tables["timecourses"].set_index(["region", "time_ms"]).amplitude_uv
+    courses = report.tables["time_courses"].set_index(["region", "time_ms"]).amplitude_uv
     assert courses["global", 105] == pytest.approx(8 * np.sqrt(31) / 32, abs=0.01)
 
 
 def test_nothing_is_measured_in_a_gap(report, tmp_path):
-    courses = report.tables["timecourses"]
+    courses = report.tables["time_courses"]
     assert set(courses.time_ms[courses.amplitude_uv.isna()]) == set(range(-5, 15))
     assert value(report, "tep_rms") < 3
     report.save(tmp_path)
@@ -64,10 +65,17 @@ def test_nothing_is_measured_in_a_gap(report, tmp_path):
 
 def test_a_window_that_a_gap_cuts_has_no_mean_and_a_pair_has_its_baseline_first():
     course = 20 * bump(-60, 10) + 6 * bump(30, 4)
-    pair = {"isi_ms": {"a": 100}, "cut_ms": (-5, 20)}
-    found = analyse_tep({"a": evoked(course)}, target="C3", n_electrodes=1, **pair)
+    pair = {"a": {"target": "C3", "isi_ms": 100}}
+    found = analyse_tep({"a": evoked(course)}, pair, n_electrodes=1, cut_ms=(-5, 20))
     assert value(found, "tep_window_mean", "peak=N15") is None
     assert value(found, "tep_peak_amplitude", "peak=P30") == pytest.approx(6, abs=0.05)
+
+
+def test_missing_values_and_a_mistyped_description_are_refused():
+    with pytest.raises(AnalysisError, match="missing values"):
+        analyse_tep({"a": evoked(np.where(TIMES_MS == 200, np.nan, 0))})
+    with pytest.raises(AnalysisError, match='"pair" of the data is not in descriptions'):
+        analyse_tep({"pair": evoked(bump(30, 4))}, {"pairs": {"isi_ms": 3}})
 
 
 def test_a_slope_has_no_peak():
