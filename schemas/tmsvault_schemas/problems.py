@@ -81,6 +81,9 @@ def _problem(details: ErrorDetails, model: type[BaseModel], file: str | None) ->
         message = "This must be a group of key: value pairs."
         keys = _keys_at(model, location)
         remedy = f"Use the keys {', '.join(keys)}." if keys else "Write it as {name: ...}."
+    elif details["type"] in ("list_type", "tuple_type"):
+        message = "This must be a list."
+        remedy = "Write its items in brackets, with commas between them: [15, 45] or [C3]."
     else:
         reason = details["msg"].removeprefix("Value error, ").rstrip(".")
         given = details["input"]
