@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import irfft
 from scipy.signal import resample_poly
 
 from tmsvault_analysis.arrays import Floats
@@ -22,17 +23,20 @@ def background(
     frequencies = np.fft.rfftfreq(2 ** int(np.ceil(np.log2(n_slow))), 1 / _SOURCE_RATE_HZ)
     pink = (frequencies > 0.3) / np.sqrt(1 + frequencies) / (1 + (frequencies / 45) ** 2)
     alpha = np.exp(-(((frequencies - rng.uniform(9, 11.5)) / 1.2) ** 2))
-    slow = np.zeros((len(head.names), n_slow))
+    envelope = np.exp(-((frequencies / 0.8) ** 2))
+    maps = np.empty((len(head.names), _N_SOURCES), np.float32)
+    courses = np.empty((_N_SOURCES, n_slow), np.float32)
     for index in range(_N_SOURCES):
         is_alpha = index < _N_ALPHA
         centre = np.array([0, -2.0, 0.8]) if is_alpha else np.array([0, 0, 0.6])
         position = unit(centre + rng.normal(size=3)) * rng.uniform(0.55, 0.8)
         topography = head.topography(position, unit(unit(position) + 0.7 * rng.normal(size=3)))
-        bursts = np.exp(0.55 * _coloured(np.exp(-((frequencies / 0.8) ** 2)), n_slow, rng))
-        course = bursts * _coloured(alpha if is_alpha else pink, n_slow, rng)
-        slow += np.outer(topography * rng.lognormal(0.7 * is_alpha, 0.4), course)
-    slow *= _BACKGROUND_UV / slow.std()
-    fast = resample_poly(slow.astype(np.float32), round(rate_hz), _SOURCE_RATE_HZ, axis=1)
+        bursts = np.exp(0.55 * _coloured(envelope, n_slow, rng))
+        courses[index] = bursts * _coloured(alpha if is_alpha else pink, n_slow, rng)
+        maps[:, index] = topography * rng.lognormal(0.7 * is_alpha, 0.4)
+    slow = maps @ courses
+    slow *= _BACKGROUND_UV / slow.std(dtype=np.float64)
+    fast = resample_poly(slow, round(rate_hz), _SOURCE_RATE_HZ, axis=1)
     signal: NDArray[np.float32] = fast[:, :n_samples]
     for channel in signal:
         channel += np.sqrt(rate_hz / 5000) * rng.standard_normal(n_samples, dtype=np.float32)
@@ -67,7 +71,8 @@ def _varied(peaks: Peaks, times_ms: Floats, rng: np.random.Generator) -> Floats:
     return rng.normal(1, 0.25, (len(shifts_ms), 1)) * peaks.courses(times_ms, shifts_ms)
 
 
-def _coloured(spectrum: Floats, n_samples: int, rng: np.random.Generator) -> Floats:
-    phases = rng.normal(size=len(spectrum)) + 1j * rng.normal(size=len(spectrum))
-    noise = np.fft.irfft(spectrum * phases)[:n_samples]
+def _coloured(spectrum: Floats, n_samples: int, rng: np.random.Generator) -> NDArray[np.float32]:
+    weights = np.empty(len(spectrum), np.complex64)
+    weights.real, weights.imag = spectrum * rng.standard_normal((2, len(spectrum)))
+    noise = irfft(weights)[:n_samples]
     return np.asarray(noise / noise.std())

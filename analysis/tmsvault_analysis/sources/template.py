@@ -4,13 +4,14 @@ import hashlib
 import os
 import uuid
 import zipfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 
 import mne
 import numpy as np
 import platformdirs
+from filelock import FileLock
 from numpy.typing import NDArray
 
 from tmsvault_analysis.sources.bem import (
@@ -38,6 +39,14 @@ def cached_lead_field(shells: Shells, cortex: Cortex) -> NDArray[np.float32]:
     digest.update(cortex.mesh.points_mm[cortex.sources].tobytes())
     folder = os.environ.get("TMSVAULT_CACHE_DIR") or platformdirs.user_cache_dir("tmsvault", False)
     path = Path(folder) / f"lead-field-{digest.hexdigest()[:32]}.npz"
+    with ExitStack() as stack:
+        # Jobs that start together wait for one solution.
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=600))
+        return _loaded_or_solved(path, shells, cortex)
+
+
+def _loaded_or_solved(path: Path, shells: Shells, cortex: Cortex) -> NDArray[np.float32]:
     # The archive's checksum shows damage.
     unusable = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
     with suppress(*unusable), path.open("rb") as file, np.load(file) as stored:

@@ -195,7 +195,7 @@ def test_the_cache_saves_time_and_changes_nothing(tmp_path, monkeypatch):
 
     monkeypatch.setenv("TMSVAULT_CACHE_DIR", str(tmp_path))
     assert solves() and not solves()
-    (path,) = tmp_path.iterdir()
+    (path,) = tmp_path.glob("*.npz")
     whole = path.read_bytes()
     for damaged in (b"", whole[:5000], whole[:5000] + b"oops" + whole[5004:]):
         path.write_bytes(damaged)

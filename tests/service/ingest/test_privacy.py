@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -113,7 +114,7 @@ def test_replies_name_no_file_and_originals_are_whole_for_owners_only(
         ("freesurfer", "surf/lh.white"),
         ("freesurfer", "bem/subject-head.fif"),
         ("trans", "head-trans.fif"),
-        ("simnibs", "M1.msh"),
+        ("simnibs", f"M1-{hashlib.sha256(b'M1').hexdigest()[:12]}.msh"),
     }
     count = listed.items[0].conditions["M1"]
     assert (count.pulses, count.flagged, count.flags) == (8, 1, {"untracked": 1})
