@@ -1,6 +1,6 @@
 """Maps of a grid of sites, and the decay of RQS with distance, after Passera et al. (2022).
 
-The data are simulated. For your own, make ``people`` from cleaned ``mne.Epochs``, with each trial's
+The data are simulated. For your own, make ``participants`` from cleaned ``mne.Epochs``, with each trial's
 MEP in ``epochs.metadata["mep_uv"]``, and describe each condition as in
 ``{"target": "M1a", "target_position_mm": (-29, -21, 64), "percent_rmt": 110}``.
 
@@ -17,14 +17,14 @@ from tmsvault_analysis.simulation.grid_study import GridStudy
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", help="where the tables, figures and methods go")
-    parser.add_argument("--people", type=int, default=20)
+    parser.add_argument("--participants", type=int, default=20)
     parser.add_argument("--trials", type=int, default=80)
     arguments = parser.parse_args()
 
     study = GridStudy(n_trials=arguments.trials)
-    people = People(study.record, arguments.people)
+    participants = People(study.record, arguments.participants)
 
-    report = analyse_mapping(people, study.conditions)
+    report = analyse_mapping(participants, study.conditions)
     report.save(arguments.folder)
 
     print(f"Simulated: responses correlate at 0.5 at {study.half_decay_mm:g} mm.\n")

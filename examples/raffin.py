@@ -1,6 +1,6 @@
 """Input-output curves and excitability thresholds by RQS, after Raffin et al. (2020).
 
-The data are simulated. For your own, make ``people`` from cleaned ``mne.Epochs``, and describe each
+The data are simulated. For your own, make ``participants`` from cleaned ``mne.Epochs``, and describe each
 condition as in ``{"target": "M1", "hemisphere": "right", "percent_rmt": 80}``.
 
     python examples/raffin.py results/raffin
@@ -16,20 +16,20 @@ from tmsvault_analysis.simulation.input_output_study import InputOutputStudy
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", help="where the tables, figures and methods go")
-    parser.add_argument("--people", type=int, default=20)
+    parser.add_argument("--participants", type=int, default=20)
     parser.add_argument("--trials", type=int, default=80)
     arguments = parser.parse_args()
 
     study = InputOutputStudy(n_trials=arguments.trials)
-    people = People(study.record, arguments.people)
+    participants = People(study.record, arguments.participants)
 
-    group = analyse_group_rqs(people, study.conditions)
+    group = analyse_group_rqs(participants, study.conditions)
     group.save(f"{arguments.folder}/group")
-    person = analyse_rqs(people["01"], study.conditions)
-    person.save(f"{arguments.folder}/person-01")
+    person = analyse_rqs(participants["01"], study.conditions)
+    person.save(f"{arguments.folder}/participant-01")
 
     print(f"Simulated: half of the largest TEP at {study.midpoints} %rMT.")
-    for title, report in (("The group", group), ("Person 01", person)):
+    for title, report in (("The group", group), ("Participant 01", person)):
         print(f"\n{title}", *report.warnings, sep="\n")
         if "thresholds" in report.tables:
             print(report.tables["thresholds"].to_string(index=False, na_rep="-"))

@@ -1,5 +1,6 @@
 """Fixtures of real parts: a server in its own process, the CLI, and other people's files."""
 
+import gc
 import os
 import secrets
 from pathlib import Path
@@ -38,6 +39,11 @@ def pytest_collection_modifyitems(items):
     # The long ones first, so that no process is left to finish one alone.
     long_files = {item.path for item in items if item.get_closest_marker("long_analysis")}
     items.sort(key=lambda item: item.path not in long_files)
+
+
+def pytest_collection_finish():
+    # Otherwise the collector walks through every imported library again and again.
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
