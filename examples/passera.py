@@ -1,7 +1,7 @@
 """Maps of a grid of sites, and the decay of RQS with distance, after Passera et al. (2022).
 
-The data are simulated. For your own, make ``participants`` from cleaned ``mne.Epochs``, with each trial's
-MEP in ``epochs.metadata["mep_uv"]``, and describe each condition as in
+The data are simulated. For your own, make ``participants`` from cleaned ``mne.Epochs``, with each
+trial's MEP in ``epochs.metadata["mep_uv"]``, and describe each condition as in
 ``{"target": "M1a", "target_position_mm": (-29, -21, 64), "percent_rmt": 110}``.
 
     python examples/passera.py results/passera

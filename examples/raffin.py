@@ -1,7 +1,7 @@
 """Input-output curves and excitability thresholds by RQS, after Raffin et al. (2020).
 
-The data are simulated. For your own, make ``participants`` from cleaned ``mne.Epochs``, and describe each
-condition as in ``{"target": "M1", "hemisphere": "right", "percent_rmt": 80}``.
+The data are simulated. For your own, make ``participants`` from cleaned ``mne.Epochs``, and
+describe each condition as in ``{"target": "M1", "hemisphere": "right", "percent_rmt": 80}``.
 
     python examples/raffin.py results/raffin
 """
