@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Every process that is started would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-postgresql lint snapshots
 
@@ -27,11 +29,10 @@ lint: .venv/installed-lint
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Compiling every module of every library would take longer than installing them.
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e .
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) -e .
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e ".[$*]"
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) -e ".[$*]"
 	touch $@

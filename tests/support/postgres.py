@@ -47,6 +47,9 @@ def postgres_programs():
 class PostgresServer:
     """A real server in a temporary folder, on a free loopback port."""
 
+    def __init__(self, *settings):
+        self.settings = ("unix_socket_directories=", "max_connections=200", *settings)
+
     def __enter__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="tmsvault-postgres-"))
         # PostgreSQL will not run as root.
@@ -66,7 +69,7 @@ class PostgresServer:
         return self
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -c unix_socket_directories= -c max_connections=200"
+        options = " -c ".join([f"-p {self.port} -h 127.0.0.1", *self.settings])
         self._run("pg_ctl", "start", "--wait", "--log=log", f"--options={options}")
 
     def crash(self):
@@ -88,7 +91,8 @@ class PostgresServer:
 
 if __name__ == "__main__":
     # Run a command while a server is up: python -m tests.support.postgres pytest -m database
-    with PostgresServer() as server:
+    # Hundreds of databases are made and dropped, and none has to survive a power cut.
+    with PostgresServer("fsync=off", "full_page_writes=off") as server:
         code = subprocess.call(
             sys.argv[1:], env=os.environ | {"TMSVAULT_TEST_POSTGRES": server.url}
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 # All else that tmsvault requires is recorded, so that a new library cannot be forgotten.
 _REACH_NO_RESULT = {
-    *("alembic", "dbos", "filelock", "psutil", "sqlalchemy"),
+    *("alembic", "dbos", "psutil", "sqlalchemy"),
     *("argon2-cffi", "fastapi", "prometheus-client", "python-multipart", "uvicorn"),
     *("anyio", "httptools", "httpx", "pooch", "requests"),
     *("pydantic-settings", "rich", "tqdm", "typer"),

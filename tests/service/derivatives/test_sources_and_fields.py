@@ -9,12 +9,13 @@ from tests.support.sessions import SMALL_EEG, edit_manifest, simulated_session
 from tests.support.simnibs import write_msh
 from tmsvault_analysis.simulation.design import Stimulus
 
+pytestmark = pytest.mark.long_analysis
+
 
 def files_of(client, derivative):
     return {file.name.split("_")[-1] for file in client.derivative(derivative.id).files}
 
 
-@pytest.mark.long_analysis
 def test_modes_run_from_raw_recordings_through_an_uploaded_anatomy(client, study, tmp_path):
     counts = {Stimulus("at80", 80): 10, Stimulus("at120"): 10, Stimulus("back", target="SOL"): 10}
     simulated_session(tmp_path, counts, SMALL_EEG)

@@ -11,6 +11,8 @@ from tests.support.sessions import SMALL_EEG, edit_manifest, simulated_session, 
 from tests.support.validator import bids_errors
 from tmsvault_analysis.simulation.design import Stimulus
 
+pytestmark = pytest.mark.long_analysis
+
 GRID = {
     Stimulus(name, 120, name, position_mm=(x, y, 58)): 10
     for name, x, y in [("M1a", -37, -21), ("M1b", -49, -21), ("S1a", -37, -35), ("S1b", -49, -35)]
@@ -28,7 +30,6 @@ def values(client, study, name):
     return measures[measures.name == name]
 
 
-@pytest.mark.long_analysis
 def test_a_grid_with_eeg_or_emg_or_both(client, server, study, tmp_path):
     with_sham = GRID | {Stimulus("sham", sham=True): 10}
     simulated_session(tmp_path / "both", with_sham, SMALL_EEG, seed=1)
