@@ -6,6 +6,8 @@ It needs two cores that nothing else uses.
 """
 
 import argparse
+import itertools
+import statistics
 import tempfile
 import time
 from contextlib import ExitStack
@@ -13,21 +15,24 @@ from pathlib import Path
 
 from tests.support.postgres import PostgresServer, new_database
 from tests.support.server import ServerProcess, WorkerProcess
-from tests.support.sessions import SMALL_EEG, simulated_session
+from tests.support.sessions import SMALL_EEG, edit_manifest, simulated_session
 from tmsvault_analysis.simulation.design import Stimulus
 
-
-def stored_study(client, name, labs):
-    """A study of its own for each batch, so that nothing is cached."""
-    client.create_study(name)
-    for lab in labs:
-        client.upload(lab, study=name)
-    return name
+ROUNDS = 3
 
 
-def seconds_to_clean(client, study, count):
+def upload_copies(client, lab, count):
+    """One simulated session stands for each participant's."""
+    client.create_study("study")
+    for number in range(count):
+        edit_manifest(lab, lambda manifest, n=number: manifest["participant"].update(id=f"p{n}"))
+        client.upload(lab, study="study")
+
+
+def seconds_to_clean(client, count, seed):
+    """Each batch has a seed of its own, so that nothing is cached."""
     started = time.perf_counter()
-    run = client.run("preprocess", study=study, sessions=["01"])
+    run = client.run("preprocess", study="study", parameters={"seed": seed})
     assert [result.cached for result in run.derivatives] == [False] * count
     return time.perf_counter() - started
 
@@ -43,22 +48,18 @@ def main():
         url = stack.enter_context(new_database(stack.enter_context(PostgresServer()).url))
         variables = {"TMSVAULT_DATABASE_URL": url, "TMSVAULT_ANALYSIS_SLOTS": "0"}
         server = stack.enter_context(ServerProcess(folder / "server", **variables))
-        client, labs = server.client(), [folder / f"lab{seed}" for seed in range(count)]
-        for seed, lab in enumerate(labs):
-            simulated_session(lab, {Stimulus("M1"): arguments.pulses}, SMALL_EEG, seed=seed)
-        seconds = []
+        client, seeds, medians = server.client(), itertools.count(), []
+        simulated_session(folder / "lab", {Stimulus("M1"): arguments.pulses}, SMALL_EEG)
+        upload_copies(client, folder / "lab", count)
         for workers in (1, 2):
             stack.enter_context(
                 WorkerProcess(server, "--analysis-slots", 1, TMSVAULT_INGEST_SLOTS="0")
             )
-            # Untimed, so that each worker has done its imports.
-            seconds_to_clean(
-                client, stored_study(client, f"warm{workers}", labs[:workers]), workers
-            )
-            study = stored_study(client, f"timed{workers}", labs)
-            seconds.append(seconds_to_clean(client, study, count))
-            print(f"Workers: {workers}. {count} sessions took {seconds[-1]:.1f} s.", flush=True)
-    print(f"Two are {seconds[0] / seconds[1]:.2f} times as fast as one.")
+            # The first batch is left out: in it, the new worker does its imports.
+            _, *times = (seconds_to_clean(client, count, next(seeds)) for _ in range(1 + ROUNDS))
+            medians.append(statistics.median(times))
+            print(f"Workers: {workers}. Seconds:", *(f"{s:.1f}" for s in times), flush=True)
+    print(f"Two are {medians[0] / medians[1]:.2f} times as fast as one.")
 
 
 if __name__ == "__main__":

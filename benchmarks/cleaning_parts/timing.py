@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
@@ -20,17 +21,25 @@ from tmsvault_schemas.parameters.preprocess import PreprocessParameters
 
 def print_timings(folder: Path, methods: list[str], rounds: int) -> None:
     """From one block's file to cleaned epochs; then the report, and longer recordings."""
+    with ExitStack() as stack:
+        pools = {method: stack.enter_context(_new_process()) for method in methods}
+        peaks_mb = {m: pool.submit(_peak_mb, folder, m).result() for m, pool in pools.items()}
+        # In turns, so that a slow spell of the machine falls on every method.
+        turns = [
+            {m: pool.submit(_time_method, folder, m).result() for m, pool in pools.items()}
+            for _ in range(rounds)
+        ]
     print("| Method | CPU seconds | Peak memory, MB |\n|---|---|---|")
     for method in methods:
-        seconds, peak_mb = _in_new_process(_time_method, folder, method, rounds)
-        print(f"| {method} | {seconds:.2f} | {peak_mb:.0f} |", flush=True)
-    for line in _in_new_process(_time_the_rest, folder):
-        print(line)
+        times = [turn[method] for turn in turns]
+        seconds = f"{statistics.median(times):.2f} ({min(times):.2f}-{max(times):.2f})"
+        print(f"| {method} | {seconds} | {peaks_mb[method]:.0f} |", flush=True)
+    with _new_process() as pool:
+        print(*pool.submit(_time_the_rest, folder).result(), sep="\n")
 
 
-def _in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def _new_process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -40,8 +49,12 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def _time_method(folder: Path, method: str, rounds: int) -> tuple[float, float]:
-    """The first round pays for late imports, and is the one whose memory is watched."""
+def _time_method(folder: Path, method: str) -> float:
+    return _seconds(lambda: run_method(folder, method))
+
+
+def _peak_mb(folder: Path, method: str) -> float:
+    """Of an untimed first round, which also pays for late imports."""
     sizes, done = [], threading.Event()
 
     def watch() -> None:
@@ -53,8 +66,7 @@ def _time_method(folder: Path, method: str, rounds: int) -> tuple[float, float]:
     run_method(folder, method)
     done.set()
     watcher.join()
-    times = [_seconds(lambda: run_method(folder, method)) for _ in range(rounds)]
-    return statistics.median(times), max(sizes) / 1e6
+    return max(sizes) / 1e6
 
 
 def _time_the_rest(folder: Path) -> list[str]:

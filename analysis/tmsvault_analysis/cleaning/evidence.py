@@ -47,7 +47,7 @@ def weigh_groups(regression: Regression, noise: float, min_log_odds: float) -> E
         if not active.size:
             break
         scales = np.sqrt(sizes[groups[active]] / noise)
-        covariance = posterior(regression.gram[np.ix_(active, active)], scales)
+        covariance = posterior(regression.gram.take(active, 0).take(active, 1), scales)
         products = scales[:, None] * regression.products[active]
         means = covariance @ products
         used = n_responses * np.bincount(groups[active], 1 - np.diag(covariance), len(sizes))
@@ -69,14 +69,21 @@ def weigh_groups(regression: Regression, noise: float, min_log_odds: float) -> E
 
 def posterior(gram: Floats, scales: Floats) -> Floats:
     """The covariance of the weights, each in units of its prior's standard deviation."""
-    precision = scales[:, None] * gram * scales
+    # The matrices are large, so all is done in place. A transpose is LAPACK's own layout.
+    lower, failed = lapack.dpotrf(_precision(gram, scales).T, lower=True, overwrite_a=True)
+    if failed:
+        return np.asarray(np.linalg.pinv(_precision(gram, scales), hermitian=True))
+    half = lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
+    half[np.diag_indices_from(half)] /= 2
+    return np.asarray(half.T + half)
+
+
+def _precision(gram: Floats, scales: Floats) -> Floats:
+    precision = gram * scales
+    precision *= scales[:, None]
     precision[np.diag_indices_from(precision)] *= 1 + 1e-12
     precision[np.diag_indices_from(precision)] += 1
-    lower, failed = lapack.dpotrf(precision, lower=True)
-    if failed:
-        return np.asarray(np.linalg.pinv(precision, hermitian=True))
-    half = lapack.dpotri(lower, lower=True)[0]
-    return np.asarray(half + np.tril(half, -1).T)
+    return precision
 
 
 def _drop_weak(

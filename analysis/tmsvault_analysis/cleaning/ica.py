@@ -129,8 +129,9 @@ def _fastica(white: Samples, iterations: int, seed: int) -> Floats:
     of iterations is fixed; the artifacts settle early.
     """
     rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(white), len(white))))[0]
+    squashed = np.empty_like(white)
     for _ in range(iterations):
-        squashed = np.tanh(rotation.astype(np.float32) @ white)
+        np.tanh(np.matmul(rotation.astype(np.float32), white, out=squashed), out=squashed)
         slopes = 1 - np.einsum("ij,ij->i", squashed, squashed) / white.shape[1]
         step = squashed @ white.T / white.shape[1] - slopes[:, None] * rotation
         left, _, right = np.linalg.svd(step)
