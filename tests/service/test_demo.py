@@ -1,16 +1,18 @@
 import os
 import re
+from contextlib import closing
 
 import pytest
 
 from tests.support.server import ServerProcess, run_cli
+from tests.support.signed_in import SignedIn
 from tmsvault_analysis.declaration import analysis_names
 from tmsvault_schemas.measure_names import ANALYSIS_OF_MEASURE
 
 pytestmark = [pytest.mark.long_analysis, pytest.mark.timeout(900)]
 
 
-def test_the_demo_shows_what_was_planted_and_every_analysis_reproduces(tmp_path):
+def test_the_demo_shows_what_was_planted_and_every_analysis_has_pages_and_reproduces(tmp_path):
     server = ServerProcess(tmp_path)
     env = os.environ | {"TMSVAULT_CONFIG_DIR": str(tmp_path), "PYTHONUTF8": "1"}
     printed = run_cli("demo", "--exit", "--all", "--data", server.data, env=env).stdout
@@ -28,5 +30,9 @@ def test_the_demo_shows_what_was_planted_and_every_analysis_reproduces(tmp_path)
         assert {analysis for analysis, _ in one_of_each} == set(analysis_names())
         of_sessions = client.query("measures").dropna(subset="participant")
         assert list(of_sessions.name.map(ANALYSIS_OF_MEASURE)) == list(of_sessions.analysis)
+        with closing(SignedIn(server)) as web:
+            for (analysis, _), found in one_of_each.items():
+                for page in (f"/results/{found}", f"/studies/demo/analyses/{analysis}"):
+                    assert web.get(page).status_code == 200, (analysis, page)
         verdicts = {step: client.reproduce(found).verdict for step, found in one_of_each.items()}
     assert verdicts == dict.fromkeys(one_of_each, "identical")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 PREVIEW_ROWS = 100
 _TIME_COURSES = "time_courses.tsv"
+_TEP_COLUMNS = ("region", "condition", "time_ms", "amplitude_uv")
 _AVERAGE = "_ave.fif"
 _SHOWN_MS = (-100, 400)
 
@@ -77,7 +78,7 @@ def result_traces(vault: Vault, caller: Caller, derivative_id: str, plot: str) -
     with vault.read() as db:
         files = open_derivative(db, caller, derivative_id).files
         paths = {file.name: vault.blobs.path(file.digest) for file in files}
-    if _TIME_COURSES in paths:
+    if _has_regional_teps(paths):
         return _region_traces(paths[_TIME_COURSES], plot)
     if plot not in _plots(paths):
         raise _no_curves(plot)
@@ -111,8 +112,13 @@ def _cell(text: str, is_text: bool) -> str | float | None:
         return text
 
 
+def _has_regional_teps(paths: dict[str, Path]) -> bool:
+    """``compare`` has a table of the same name, with the means of its groups."""
+    return _sidecar(paths, _TIME_COURSES).keys() >= set(_TEP_COLUMNS)
+
+
 def _plots(paths: dict[str, Path]) -> list[str]:
-    if _TIME_COURSES in paths:
+    if _has_regional_teps(paths):
         return [
             from_cell(name) for name in _columns(paths[_TIME_COURSES], "region").region.unique()
         ]
@@ -131,7 +137,7 @@ def _no_curves(plot: str) -> NotFound:
 
 
 def _region_traces(path: Path, region: str) -> Traces:
-    table = _columns(path, "region", "condition", "time_ms", "amplitude_uv")
+    table = _columns(path, *_TEP_COLUMNS)
     table = table[table.region == as_cell(region)]
     if table.empty:
         raise _no_curves(region)
