@@ -40,7 +40,8 @@ def cached_lead_field(shells: Shells, cortex: Cortex) -> NDArray[np.float32]:
     folder = os.environ.get("TMSVAULT_CACHE_DIR") or platformdirs.user_cache_dir("tmsvault", False)
     path = Path(folder) / f"lead-field-{digest.hexdigest()[:32]}.npz"
     with ExitStack() as stack:
-        # Jobs that start together wait for one solution.
+        # Jobs that start together wait for one solution. Where the folder cannot be written, or
+        # its file system has no locks, each solves its own.
         with suppress(OSError, NotImplementedError):
             stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=600))
         return _loaded_or_solved(path, shells, cortex)

@@ -27,7 +27,7 @@ class ByTopic(TyperGroup):
         super().__init__(**options)
         listed = {}
         for topic, names in TOPICS.items():
-            for name in filter(self.commands.__contains__, names):
+            for name in names:
                 listed[name] = self.commands[name]
                 vars(listed[name])["rich_help_panel"] = topic
         self.commands = listed | dict(self.commands)
