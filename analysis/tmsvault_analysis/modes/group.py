@@ -11,10 +11,10 @@ from tmsvault_analysis.modes.methods import modes_methods
 from tmsvault_analysis.modes.power import PowerMap, least_people, power_map
 from tmsvault_analysis.modes.tables import Decomposition, add_tables
 from tmsvault_analysis.report import Report
-from tmsvault_analysis.sources.averages import within
 from tmsvault_analysis.sources.group import warn_of_pooling
 from tmsvault_analysis.sources.methods import head_models
 from tmsvault_analysis.sources.session import warn_of_unknown
+from tmsvault_analysis.windows import within
 from tmsvault_schemas.labels import distinct_labels
 from tmsvault_schemas.parameters.modes import ModesParameters
 

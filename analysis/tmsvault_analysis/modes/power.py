@@ -8,7 +8,7 @@ from scipy import ndimage, signal, stats
 
 from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.sources.averages import within
+from tmsvault_analysis.windows import within
 from tmsvault_schemas.parameters.modes import ModesParameters
 
 STEP_HZ, STEP_MS = 0.5, 5

@@ -11,6 +11,7 @@ from tmsvault_analysis.cleaning.gaps import in_gaps
 from tmsvault_analysis.errors import AnalysisError
 from tmsvault_analysis.rqs.source import TrialSource
 from tmsvault_analysis.rqs.trials import MIN_TRIALS, on_milliseconds
+from tmsvault_analysis.windows import within
 from tmsvault_schemas.parameters.sources import SourcesParameters
 
 _LONGEST_MS = 1000
@@ -87,11 +88,6 @@ def _good_eeg(epochs: mne.BaseEpochs) -> tuple[list[str], Floats]:
     if not np.isfinite(trials).all():
         raise AnalysisError("The signals have missing values. Drop or interpolate them.")
     return [epochs.ch_names[pick] for pick in picks], trials
-
-
-def within(times_ms: Floats, window_ms: Sequence[float] | Floats) -> Bools:
-    """Which times lie in a window, ends included."""
-    return np.asarray((times_ms >= window_ms[0]) & (times_ms <= window_ms[1]))
 
 
 def shared_info(averages: Sequence[Average]) -> mne.Info:

@@ -9,7 +9,7 @@ import numpy as np
 from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.cleaning.gaps import Gap, in_gaps
 from tmsvault_analysis.errors import AnalysisError
-from tmsvault_analysis.tep.peaks import within
+from tmsvault_analysis.windows import within
 
 _MIN_BASELINE_MS = 50
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from tmsvault_analysis.arrays import Bools
 from tmsvault_analysis.figures import COLOURS, GREY, new_figure
 from tmsvault_analysis.tep.average import Tep
-from tmsvault_analysis.tep.peaks import within
 from tmsvault_analysis.tep.time_frequency import PowerMap
+from tmsvault_analysis.windows import within
 
 
 def tep_figure(teps: Sequence[Tep], peaks: pd.DataFrame) -> Figure:

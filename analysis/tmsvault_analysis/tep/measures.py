@@ -8,8 +8,9 @@ from tmsvault_analysis.arrays import Bools, Floats
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tep.average import Tep
 from tmsvault_analysis.tep.pcist import pcist
-from tmsvault_analysis.tep.peaks import find_peak, window_mean, within
+from tmsvault_analysis.tep.peaks import find_peak, window_mean
 from tmsvault_analysis.tep.time_frequency import PowerMap, power_map
+from tmsvault_analysis.windows import within
 from tmsvault_schemas.parameters.tep import TepParameters
 
 _BANDS_HZ = {"alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}

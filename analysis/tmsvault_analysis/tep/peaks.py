@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmsvault_analysis.arrays import Bools, Floats
+from tmsvault_analysis.arrays import Floats
+from tmsvault_analysis.windows import within
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,3 @@ def window_mean(course: Floats, times_ms: Floats, window_ms: tuple[float, float]
     values = course[within(times_ms, window_ms)]
     covered = times_ms[0] <= window_ms[0] and window_ms[1] <= times_ms[-1]
     return float(values.mean()) if covered and values.size and np.isfinite(values).all() else None
-
-
-def within(times_ms: Floats, window_ms: tuple[float, float]) -> Bools:
-    """The times of a window, with both its ends."""
-    return (times_ms >= window_ms[0]) & (times_ms <= window_ms[1])

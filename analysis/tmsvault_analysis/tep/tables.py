@@ -8,8 +8,8 @@ import pandas as pd
 from tmsvault_analysis.report import Report
 from tmsvault_analysis.tables import Column
 from tmsvault_analysis.tep.average import Tep
-from tmsvault_analysis.tep.peaks import within
 from tmsvault_analysis.tep.time_frequency import PowerMap
+from tmsvault_analysis.windows import within
 
 _CONDITION = {"condition": Column("The condition")}
 _REGION = {"region": Column("local, a named set of electrodes, or global for the GMFP")}
